@@ -1,0 +1,51 @@
+"""The four outcomes, and the errors that carry one."""
+
+from collections.abc import Iterable
+from enum import StrEnum
+from typing import ClassVar
+
+
+class Status(StrEnum):
+    """The outcome of a check. Each has its exit code."""
+
+    INTACT = "intact"
+    DAMAGED = "damaged"
+    ERROR = "error"
+    UNVERIFIABLE = "unverifiable"
+
+    @property
+    def exit_code(self) -> int:
+        return list(Status).index(self)
+
+
+def worst(statuses: Iterable[Status]) -> Status:
+    """Damaged if any is, else error, else unverifiable, else intact."""
+    seen = set(statuses)
+    by_weight = (Status.DAMAGED, Status.ERROR, Status.UNVERIFIABLE)
+    return next((status for status in by_weight if status in seen), Status.INTACT)
+
+
+class AdfmetaError(Exception):
+    """A wrong call or unusable input. The text names the cause, then the remedy."""
+
+    status: ClassVar[Status] = Status.ERROR
+
+    def __init__(self, cause: str, advice: str = "") -> None:
+        super().__init__(cause, advice)
+        self.cause = cause
+        self.advice = advice
+
+    def __str__(self) -> str:
+        return f"{self.cause}. {self.advice}" if self.advice else self.cause
+
+
+class DamagedError(AdfmetaError):
+    """Data does not match its check sums, or its structure is broken."""
+
+    status = Status.DAMAGED
+
+
+class UnverifiableError(AdfmetaError):
+    """Nothing is known to be wrong, but something could not be checked."""
+
+    status = Status.UNVERIFIABLE

@@ -1,0 +1,33 @@
+"""Every limit on size, nesting and time. docs/formats.md lists them for users."""
+
+MIB = 1 << 20
+GIB = 1 << 30
+
+# HDF5
+MAX_BLOCKS = 1 << 24  # of one dataset: 16 TiB in default blocks
+MAX_TYPE_DEPTH = 64
+MAX_ELEMENT_BYTES = 2 * GIB
+READ_MEMORY = 192 * MIB  # decoded data that all hashing threads of a file hold at once
+PENDING_WRITE_MEMORY = 64 * MIB  # an edit's pages beyond this wait on disk
+
+# ASDF and Cryptdatum
+MAX_PARTS = 1 << 20  # blocks of one ASDF file
+MAX_EXPANSION = 1 << 14  # decoded bytes per stored byte, beyond FREE_EXPANSION
+FREE_EXPANSION = GIB
+
+# RDF
+MAX_RDF_NESTING = 256  # brackets in JSON-LD, elements in RDF/XML
+MAX_TERM_BYTES = GIB
+MAX_GZIP_EXPANSION = 500  # decoded bytes per stored byte of RDF, beyond FREE_GZIP_EXPANSION
+FREE_GZIP_EXPANSION = 64 * MIB
+MAX_HDT_CONTROL_BYTES = MIB  # format and properties of one control block
+
+# Reports
+MAX_LISTED_FINDINGS = 1000  # damaged regions of one dataset; the rest are merged into one
+MAX_LOGGED_FINDINGS = 1000  # in one entry of a history
+
+# Time, in seconds
+STALL_TIMEOUT = 60.0  # a worker without progress is replaced
+HTTP_TIMEOUT = 300.0
+HTTP_ATTEMPTS = 5
+MAX_RETRY_WAIT = 120.0

@@ -1,0 +1,65 @@
+"""What the suites share. A suite is a module with `run(folder: Path) -> Iterator[Figure]`."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+ADFMETA = Path(sys.executable).with_name("adfmeta")
+REPEATS = 3
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One row of docs/benchmarks.md. `met` is None where there is no target or no peer."""
+
+    work: str
+    ours: str
+    peer: str
+    result: str
+    target: str = ""
+    met: bool | None = None
+
+
+@dataclass(frozen=True, order=True)
+class Cost:
+    seconds: float
+    megabytes: float
+
+
+def seconds(work: Callable[[], object], repeats: int = REPEATS) -> float:
+    """The shortest time of `work`, in this process."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def command(*arguments: str | Path, repeats: int = REPEATS, exit_code: int = 0) -> Cost:
+    """The quickest run of a whole process, with the peak memory of it or its largest child."""
+    return min(_run(arguments, exit_code) for _ in range(repeats))
+
+
+# A child's peak memory starts at its parent's, so a small process stands between us and it.
+_MEASURE = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+code = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, code)
+"""
+
+
+def _run(arguments: tuple[str | Path, ...], exit_code: int) -> Cost:
+    words = [os.fspath(argument) for argument in arguments]
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", _MEASURE, *words], capture_output=True, text=True, check=True
+    )
+    elapsed, kibibytes, code = done.stdout.split()
+    if int(code) != exit_code:
+        raise RuntimeError(f"{words} ended with {code}: {done.stderr}")
+    return Cost(float(elapsed), int(kibibytes) * 1024 / 1e6)
