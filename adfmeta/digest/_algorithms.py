@@ -1,0 +1,52 @@
+"""The six message digests that ADF allows."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, Protocol, cast
+
+from adfmeta._errors import AdfmetaError
+
+DIGEST_SIZES = {"md2": 16, "md5": 16, "sha1": 20, "sha256": 32, "sha384": 48, "sha512": 64}
+DEFAULT_ALGORITHM = "sha256"
+LC_HASH = "http://id.loc.gov/vocabulary/cryptographicHashFunctions/"
+
+
+class Hasher(Protocol):
+    def update(self, data: Any, /) -> None: ...
+    def digest(self) -> bytes: ...
+
+
+NewHasher = Callable[..., Hasher]
+
+
+def recognize_algorithm(spelling: str) -> str | None:
+    """The algorithm that a name or IRI stands for.
+
+    >>> recognize_algorithm("SHA-256"), recognize_algorithm(LC_HASH + "md5")
+    ('sha256', 'md5')
+    """
+    name = re.sub(r"[-_ ]", "", re.split(r"[/#:]", spelling.strip())[-1]).lower()
+    return name if name in DIGEST_SIZES else None
+
+
+def algorithm_named(spelling: str) -> str:
+    """Like `recognize_algorithm`, for a name that a user chose."""
+    name = recognize_algorithm(spelling)
+    if name is None:
+        raise AdfmetaError(
+            f"unknown algorithm {spelling!r}", f"Use one of {', '.join(DIGEST_SIZES)}."
+        )
+    return name
+
+
+@cache
+def hasher_for(algorithm: str) -> NewHasher:
+    """A constructor that takes optional first bytes, as hashlib's do."""
+    if algorithm == "md2":
+        from Crypto.Hash import MD2
+
+        return cast(NewHasher, MD2.new)
+    # The flag keeps MD5 and SHA-1 available on FIPS systems.
+    return partial(getattr(hashlib, algorithm), usedforsecurity=False)

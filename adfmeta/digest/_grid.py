@@ -1,0 +1,93 @@
+"""How blocks tile a dataset."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+Shape = tuple[int, ...]
+Region = tuple[tuple[int, int], ...]  # start and stop in each dimension
+
+_NUMERIC_BLOCK_BYTES = 1 << 20
+_OTHER_BLOCK_ELEMENTS = 4096
+
+
+def default_block_shape(shape: Shape, width: int | None) -> Shape:
+    """`width` is that of an integer or float in bytes, and None for every other type.
+
+    >>> default_block_shape((5, 300, 400), 4)
+    (2, 300, 400)
+    """
+    budget = max(_NUMERIC_BLOCK_BYTES // width, 1) if width else _OTHER_BLOCK_ELEMENTS
+    block: Shape = ()
+    for size in shape[:0:-1]:
+        block = (min(max(size, 1), budget), *block)
+        budget //= block[0]
+    return (budget, *block)
+
+
+def extents(region: Region) -> Shape:
+    return tuple([stop - start for start, stop in region])
+
+
+def hull(regions: Sequence[Region]) -> Region:
+    """The smallest region that holds all of `regions`."""
+    return tuple(
+        (min(start for start, _ in axis), max(stop for _, stop in axis))
+        for axis in zip(*regions, strict=True)
+    )
+
+
+def region_text(region: Region) -> str:
+    """
+    >>> region_text(((2, 4), (0, 300)))
+    '[2:4,0:300]'
+    """
+    return "[" + ",".join(f"{start}:{stop}" for start, stop in region) + "]"
+
+
+class Grid:
+    """The blocks of one dataset, numbered in row-major order."""
+
+    __slots__ = ("block", "counts", "shape", "total")
+
+    def __init__(self, shape: Shape, block: Shape) -> None:
+        self.shape = shape
+        self.block = block
+        self.counts = tuple([-(-size // step) for size, step in zip(shape, block, strict=True)])
+        self.total = math.prod(self.counts)
+
+    def position(self, index: int) -> Shape:
+        position = []
+        for count in reversed(self.counts):
+            index, place = divmod(index, count)
+            position.append(place)
+        return tuple(reversed(position))
+
+    def index(self, position: Sequence[int]) -> int:
+        index = 0
+        for place, count in zip(position, self.counts, strict=True):
+            index = index * count + place
+        return index
+
+    def region(self, index: int) -> Region:
+        return self.region_at(self.position(index))
+
+    def region_at(self, position: Sequence[int]) -> Region:
+        return tuple(
+            [
+                (place * step, min((place + 1) * step, size))
+                for place, step, size in zip(position, self.block, self.shape, strict=True)
+            ]
+        )
+
+    def positions(self, region: Region) -> Iterator[Shape]:
+        """The blocks that `region` touches, in order."""
+        spans = [
+            range(start // step, -(-stop // step) if stop > start else 0)
+            for (start, stop), step in zip(region, self.block, strict=True)
+        ]
+        # product() would list a huge range even beside an empty one.
+        return itertools.product(*spans) if all(spans) else iter(())
+
+    def touching(self, region: Region) -> Iterator[int]:
+        return map(self.index, self.positions(region))

@@ -1,0 +1,90 @@
+"""What an engine is given and must do."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, BinaryIO, ClassVar, Literal
+
+from adfmeta._errors import AdfmetaError
+from adfmeta.digest._findings import FileReport, Finding
+from adfmeta.digest._grid import Shape
+from adfmeta.digest._tree import Blocks, Tree
+
+# A path, or for the HDF5 engine also an open h5py.File.
+Source = Any
+BlockShape = Shape | Literal["chunks"] | None
+
+
+def no_progress(size: int) -> None:
+    """Nobody is watching."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """How to read one file.
+
+    `only` holds selections. `progress` takes the number of bytes just read; call it at least
+    every few seconds, as a worker that stays silent is taken to hang.
+    """
+
+    algorithm: str | None = None
+    only: tuple[str, ...] = ()
+    jobs: int = 1
+    progress: Callable[[int], None] = no_progress
+    _block_shape: BlockShape = None
+    # Gives the block shapes, and with `only` stands in for all that is not selected.
+    _recorded: Tree | None = None
+    # False leaves out the ancestors of `only`, which are otherwise recomputed up to the root.
+    _chain: bool = True
+    # Block digests that other workers have computed already, by path.
+    _known: Mapping[str, Blocks] = field(default_factory=dict)
+
+
+class Engine(ABC):
+    """`canonicalization` is the IRI by which a graph selects the engine."""
+
+    name: ClassVar[str]
+    canonicalization: ClassVar[str]
+
+    @abstractmethod
+    def recognizes(self, file: BinaryIO) -> bool:
+        """Whether `file`, positioned at its start, has this format's signature."""
+
+    @abstractmethod
+    def check(self, source: Source, plan: Plan) -> FileReport:
+        """Check a file against the sums that it holds itself."""
+
+    @abstractmethod
+    def _read(self, source: Source, plan: Plan) -> Tree:
+        """Compute the tree from the data. An AdfmetaError becomes the file's finding."""
+
+    def _locate(self, source: Source, findings: list[Finding]) -> list[Finding]:
+        """Add byte ranges to the findings that have a region."""
+        return findings
+
+
+def is_path(source: Source) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def source_name(source: Source) -> str:
+    return os.fspath(source) if is_path(source) else str(source.filename)
+
+
+@contextmanager
+def open_input(path: Source) -> Iterator[BinaryIO]:
+    """Open a regular file to read, with an error that a user can act on."""
+    try:
+        if not os.path.isfile(path):
+            os.stat(path)
+            raise AdfmetaError(f"{os.fspath(path)} is not a regular file", "Name a file.")
+        file = open(path, "rb")  # noqa: SIM115
+    except OSError as error:
+        raise AdfmetaError(
+            f"cannot read {os.fspath(path)}: {error.strerror}",
+            "Check the path and its permissions.",
+        ) from error
+    with file:
+        yield file
