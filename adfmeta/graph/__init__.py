@@ -1,0 +1,19 @@
+"""Digest trees as RDF, and what can be done with that. Private. See docs/graph-model.md.
+
+_namespaces  the prefixes, and the class of each kind of node
+_formats     the RDF syntaxes, by name, extension or content
+_document    a file or standard input -> UTF-8 bytes, whatever its packing and encoding
+_screen      keeps from the native parser what would crash or stall it
+_load        any source -> quads
+_save        quads -> any format
+_rdflib      quads <-> rdflib, with lexical forms kept
+_turtle      text and IRIs as Turtle, by string formatting alone
+_facts       a tree's facts as bytes: its fingerprint, and the ids in IRIs
+_describe    trees -> Turtle
+_index       quads -> what each subject says
+_nodes       one subject of that index -> a node
+_trees       that index -> trees, checked against their fingerprints
+_shacl       the shapes, and the engines that run them
+_validation  what `validate` answers
+_live        a graph bound to its data
+"""

@@ -1,0 +1,247 @@
+"""Trees as Turtle. Plain string formatting keeps this quick, and free of RDF libraries."""
+
+from binascii import b2a_base64
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import datetime
+
+from adfmeta._output import StrPath
+from adfmeta._version import __version__
+from adfmeta.digest._algorithms import DIGEST_SIZES, hasher_for
+from adfmeta.digest._grid import Shape
+from adfmeta.digest._tree import Attribute, Blocks, Kind, Node, Tree, last_name, parent_path
+from adfmeta.graph._facts import attribute_id, content_id, identify, shape_text
+from adfmeta.graph._formats import TURTLE, Format, output_format
+from adfmeta.graph._namespaces import ADF_AUDIT, CLASSES, FORMAT_VERSION
+from adfmeta.graph._save import open_output, write_quads
+from adfmeta.graph._turtle import checked_base, iri, literal, prefix_lines, time_literal
+
+BLOCKS_PER_PACK = 1024
+_REMEMBERED = 1 << 15  # shared nodes; one that was forgotten is written again, which is harmless
+_PIECES_PER_CHUNK = 512
+_PREFIXES = ("adf-audit", "adf-hash", "adfmeta", "hdf", "lc-hash", "prov", "rdfs", "xsd")
+_COINED = ("agent", "attribute", "dimension", "method", "run")
+
+
+@dataclass(frozen=True)
+class Run:
+    """One call of adfmeta, such as "describe"."""
+
+    action: str
+    started: datetime
+    agent: str | None = None
+    reason: str | None = None
+
+
+def describe_turtle(trees: Iterable[Tree], run: Run, base: str | None = None) -> Iterator[bytes]:
+    """The description of `trees`, in chunks. Only one tree is held at a time."""
+    return _Writer(checked_base(base)).chunks(trees, run)
+
+
+def write_description(
+    turtle: Iterable[bytes], output: StrPath, *, format: str | Format | None = None
+) -> None:
+    """Write what `describe_turtle` gave to a path or "-", in any format."""
+    format = output_format(output, format)
+    if format is TURTLE:
+        with open_output(output) as stream:
+            for chunk in turtle:
+                stream.write(chunk)
+    else:
+        from adfmeta.graph._load import read_own_turtle
+
+        write_quads(read_own_turtle(turtle), output, format=format)
+
+
+def file_iri(tree: Tree, base: str | None = None) -> str:
+    """The IRI that a description gives to this version of this file."""
+    return _file_iri(checked_base(base), tree.name, identify(tree)[0])
+
+
+def table_digest(algorithm: str, blocks: Blocks) -> bytes:
+    """The value of a hash dataset: the digest of its block digests."""
+    return hasher_for(algorithm)(blocks.digests).digest()
+
+
+def _file_iri(base: str, name: str, fingerprint: str) -> str:
+    return f"{base}file-{content_id(name, fingerprint)}"
+
+
+def _binary(value: bytes) -> str:
+    return f'"{b2a_base64(value, newline=False).decode()}"^^xsd:base64Binary'
+
+
+class _Writer:
+    def __init__(self, base: str) -> None:
+        self._base = base
+        self._pieces: list[str] = []
+        self._written: dict[object, str] = {}
+
+    def chunks(self, trees: Iterable[Tree], run: Run) -> Iterator[bytes]:
+        self._pieces.append(prefix_lines(*_PREFIXES))
+        self._pieces += (f"@prefix {kind}: <{self._base}{kind}-> .\n" for kind in _COINED)
+        activity = self._activity(run)
+        for tree in trees:
+            fingerprint, ids = identify(tree)
+            self._file(tree, fingerprint, ids, activity)
+            members: dict[str, list[str]] = {}
+            for path in tree.nodes:
+                if path != "/":
+                    members.setdefault(parent_path(path), []).append(ids[path])
+            for path, node in tree.nodes.items():
+                name = f"file:_{ids[path]}"
+                self._node(tree, node, name, members.get(path))
+                if node.blocks is not None:
+                    yield from self._hash_dataset(tree, node.blocks, name)
+                if len(self._pieces) > _PIECES_PER_CHUNK:
+                    yield self._flush()
+            yield self._flush()
+        if self._pieces:
+            yield self._flush()
+
+    def _flush(self) -> bytes:
+        chunk = "".join(self._pieces).encode()
+        self._pieces.clear()
+        if len(self._written) > _REMEMBERED:
+            self._written = {k: v for k, v in self._written.items() if "attribute:" not in v}
+            if len(self._written) > _REMEMBERED // 2:
+                self._written.clear()
+        return chunk
+
+    def _say(self, subject: str, statements: list[str]) -> str:
+        self._pieces.append(f"\n{subject} " + " ;\n    ".join(statements) + " .\n")
+        return subject
+
+    def _activity(self, run: Run) -> str:
+        software = [
+            "a prov:SoftwareAgent",
+            'rdfs:label "adfmeta"',
+            f"adfmeta:softwareVersion {literal(__version__)}",
+        ]
+        agents = [self._say(f"agent:{content_id('adfmeta', __version__)}", software)]
+        if run.agent is not None:
+            about = ["a prov:Agent", f"rdfs:label {literal(run.agent)}"]
+            agents.append(self._say(f"agent:{content_id(run.agent)}", about))
+        statements = [
+            "a prov:Activity",
+            f"adfmeta:action {literal(run.action)}",
+            f"prov:startedAtTime {time_literal(run.started)}",
+            f"prov:wasAssociatedWith {', '.join(agents)}",
+        ]
+        if run.reason is not None:
+            statements.append(f"adfmeta:reason {literal(run.reason)}")
+        return self._say(f"run:{content_id(*statements)}", statements)
+
+    def _file(self, tree: Tree, fingerprint: str, ids: dict[str, str], activity: str) -> None:
+        self._pieces.append(
+            f"\n@prefix file: <{_file_iri(self._base, tree.name, fingerprint)}> .\n"
+        )
+        is_hdf5 = tree.canonicalization.startswith(ADF_AUDIT + "c14n-adf-hdf-")
+        statements = [
+            "a adfmeta:File, hdf:File" if is_hdf5 else "a adfmeta:File",
+            f"adfmeta:path {literal(tree.name)}",
+            f"adfmeta:formatVersion {FORMAT_VERSION}",
+            f'adfmeta:fingerprint "{fingerprint}"',
+            f"adfmeta:describedIn {activity}",
+            f"adf-audit:hasDigestMethod {self._method(tree)}",
+        ]
+        root = tree.nodes.get("/")
+        if root and root.kind is Kind.GROUP:
+            statements.append(f"hdf:rootGroup file:_{ids['/']}")
+        if root and root.digest is not None:
+            statements.append(f"adf-audit:hasDigest file:_{ids['/']}-digest")
+        self._say("file:", statements)
+        self._pieces.append(f"{activity} prov:used file: .\n")
+
+    def _node(self, tree: Tree, node: Node, name: str, members: list[str] | None) -> None:
+        statements = [
+            f"a {CLASSES[node.kind]} ;\n    adfmeta:path {literal(node.path)} ;\n"
+            "    adfmeta:inFile file:"
+        ]
+        if node.path != "/":
+            statements.append(f"hdf:name {literal(last_name(node.path))}")
+        if node.datatype is not None:
+            statements.append(f"adfmeta:datatype {literal(node.datatype)}")
+        if node.shape is not None:
+            statements.append(f'adfmeta:shape "{shape_text(node.shape)}"')
+        if node.target is not None:
+            statements.append(f"adfmeta:target {literal(node.target)}")
+        if node.problem is not None:
+            statements.append(f"adfmeta:problem {literal(node.problem)}")
+        if node.attributes is None:
+            statements.append("adfmeta:omits adfmeta:attribute")
+        elif node.attributes:
+            names = [self._written.get(a) or self._attribute(*a) for a in node.attributes.items()]
+            statements.append("adfmeta:attribute " + ",\n        ".join(names))
+        if members:
+            statements.append("hdf:member file:_" + ",\n        file:_".join(members))
+        if node.digest is not None:
+            statements.append(
+                f"adf-audit:hasDigest {name}-digest .\n{name}-digest a adf-audit:Digest ;\n"
+                f"    adf-audit:hasDigestMethod {self._method(tree)} ;\n"
+                f"    adf-audit:digestValue {_binary(node.digest)}"
+            )
+        self._say(name, statements)
+
+    def _attribute(self, name: str, attribute: Attribute) -> str:
+        datatype, shape, digest = attribute
+        statements = [
+            f"a adfmeta:Attribute ;\n    hdf:name {literal(name)} ;\n"
+            f"    adfmeta:datatype {literal(datatype)}"
+        ]
+        if shape is not None:
+            statements.append(f'adfmeta:shape "{shape_text(shape)}"')
+        if digest is not None:
+            statements.append(f"adfmeta:valueDigest {_binary(digest)}")
+        subject = self._written[name, attribute] = f"attribute:{attribute_id(name, attribute)}"
+        return self._say(subject, statements)
+
+    def _hash_dataset(self, tree: Tree, blocks: Blocks, name: str) -> Iterator[bytes]:
+        method = self._method(tree, blocks.shape)
+        size = DIGEST_SIZES.get(tree.algorithm)
+        value = ""
+        if size:
+            value = f" ;\n    adf-audit:digestValue {_binary(table_digest(tree.algorithm, blocks))}"
+        self._pieces.append(
+            f"{name}-blocks a adf-hash:HashDataSet ;\n"
+            f"    adf-audit:hasDigest {name}-blocks-digest .\n"
+            f"{name}-blocks-digest a adf-audit:Digest ;\n"
+            f"    adf-hash:checksumDatasetOf {name} ;\n"
+            f"    adf-audit:hasDigestMethod {method}{value} .\n"
+        )
+        step = size * BLOCKS_PER_PACK if size else len(blocks.digests) or 1
+        for number, start in enumerate(range(0, len(blocks.digests), step)):
+            if number:
+                yield self._flush()
+            pack = f"{name}-blocks-{number}"
+            self._pieces.append(
+                f"{name}-blocks adfmeta:blockPack {pack} .\n"
+                f"{pack} adfmeta:firstBlock {number * BLOCKS_PER_PACK} ;\n"
+                f"    adfmeta:blockDigests {_binary(blocks.digests[start : start + step])} .\n"
+            )
+
+    def _method(self, tree: Tree, block: Shape = ()) -> str:
+        key = (tree.canonicalization, tree.algorithm, block)
+        if key not in self._written:
+            is_known = tree.algorithm in DIGEST_SIZES
+            algorithm = f"lc-hash:{tree.algorithm}" if is_known else iri(tree.algorithm)
+            statements = ["a adf-audit:DigestMethod", f"adf-audit:hasDigestAlgorithm {algorithm}"]
+            if tree.canonicalization:
+                canonicalization = iri(tree.canonicalization)
+                statements.append(f"adf-audit:hasCanonicalizationAlgorithm {canonicalization}")
+            if block:
+                dimensions = [self._dimension(order, size) for order, size in enumerate(block, 1)]
+                statements.append(f"adf-hash:hashDimension {', '.join(dimensions)}")
+            subject = f"method:{content_id(*key[:2], shape_text(block))}"
+            self._written[key] = self._say(subject, statements)
+        return self._written[key]
+
+    def _dimension(self, order: int, size: int) -> str:
+        if (order, size) not in self._written:
+            statements = [
+                "a adf-hash:HashDimensionDescription",
+                f"hdf:order {order}",
+                f"adf-hash:hashBlockSize {size}",
+            ]
+            self._written[order, size] = self._say(f"dimension:{order}-{size}", statements)
+        return self._written[order, size]
