@@ -5,18 +5,20 @@ Each run is hashed as ADF-HDF-2.0 hashes a dataset of uint8, under groups that i
 
 import os
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import BinaryIO, NamedTuple
 
-from adfmeta._errors import DamagedError
+from adfmeta._errors import AdfmetaError, DamagedError, Status
 from adfmeta.digest import _rules as rules
-from adfmeta.digest._algorithms import DEFAULT_ALGORITHM, hasher_for
+from adfmeta.digest._algorithms import DEFAULT_ALGORITHM, DIGEST_SIZES, hasher_for
 from adfmeta.digest._findings import Finding
 from adfmeta.digest._grid import Grid, default_block_shape
 from adfmeta.digest._scope import Scope
+from adfmeta.digest._selection import parse_selection
 from adfmeta.digest._tree import Blocks, Kind, Node, Tree, ancestors, last_name, parent_path
 from adfmeta.engines._base import Engine, Plan, Source, open_input
+from adfmeta.engines._reader import Reader, reading
 
 
 class Part(NamedTuple):
@@ -36,15 +38,17 @@ class PartsEngine(Engine):
 
     def _read(self, source: Source, plan: Plan) -> Tree:
         tree = Tree("", self.canonicalization, plan.algorithm or DEFAULT_ALGORITHM)
-        with open_input(source) as file:
-            parts = {part.path: part for part in self.parts(file)}
+        with reading(source, plan) as reader:
+            parts = {part.path: part for part in self.parts(reader.file)}
             groups = {"/"} | {group for path in parts for group in ancestors(path)}
             scope = Scope(plan.only, plan._recorded, chain=plan._chain)
-            for path in sorted(groups | set(parts), key=rules.path_order):
-                if path in parts and scope.selects(path):
-                    tree.nodes[path] = _hash_part(file, parts[path], tree.algorithm, plan, scope)
-                elif path in groups and (scope.selects(path) or scope.passes_through(path)):
-                    tree.nodes[path] = Node(path, Kind.GROUP)
+            selected = [part for part in parts.values() if scope.selects(part.path)]
+            hashed = _hash_parts(reader, selected, tree.algorithm, scope)
+        for path in sorted(groups | set(hashed), key=rules.path_order):
+            if path in hashed:
+                tree.nodes[path] = hashed[path]
+            elif scope.selects(path) or scope.passes_through(path):
+                tree.nodes[path] = Node(path, Kind.GROUP)
         groups &= set(tree.nodes)
         scope.fill_in(tree)
         _roll_up(tree, groups)
@@ -61,23 +65,78 @@ class PartsEngine(Engine):
         ]
 
 
-def _hash_part(file: BinaryIO, part: Part, algorithm: str, plan: Plan, scope: Scope) -> Node:
-    new = hasher_for(algorithm)
-    if part.offset + part.size > os.fstat(file.fileno()).st_size:
-        raise DamagedError(f"the file ends inside {part.path}", "Restore it from a copy.")
-    shape = (part.size,)
-    grid = Grid(shape, default_block_shape(shape, 1))
-    wanted, table = scope.blocks_to_read(part.path, grid, size := len(new().digest()))
-    for index in wanted:
-        ((start, stop),) = grid.region(index)
-        file.seek(part.offset + start)
-        hasher = new(rules.pack_long(stop - start))
-        hasher.update(file.read(stop - start))
-        table[index * size : (index + 1) * size] = hasher.digest()
-        plan.progress(stop - start)
-    blocks = Blocks(grid.block, bytes(table))
-    digest = rules.dataset_digest(new, b"", grid.counts, blocks.digests, b"")
-    return Node(part.path, Kind.DATASET, digest, "uint8", shape, blocks)
+class Wanted:
+    """The parts that `only` asks a file's own sums about. A sum covers its part as a whole."""
+
+    def __init__(self, only: Sequence[str]) -> None:
+        self.paths = {parse_selection(text).path for text in only} or {"/"}
+        self.is_whole = "/" in self.paths
+        self.unmet = self.paths - {"/"}
+
+    def __contains__(self, path: str) -> bool:
+        if self.is_whole and not self.unmet:
+            return True
+        tops = self.paths.intersection([path, *ancestors(path)])
+        self.unmet -= tops
+        return bool(tops)
+
+    def refuse_unmet(self, example: str) -> None:
+        """Raise if a path matched none of the parts asked about so far."""
+        if self.unmet:
+            raise AdfmetaError(
+                f"the file has no part {min(self.unmet)}",
+                f"Name a part such as {example}; numbers count from 0.",
+            )
+
+
+def damage(kind: str, path: str, cause: str, start: int, stop: int) -> Finding:
+    message = f"{cause}. Restore the file from a copy."
+    return Finding(kind, path, message, byte_ranges=((start, stop),))
+
+
+def unchecked(kind: str, path: str, cause: str, advice: str = "") -> Finding:
+    advice = advice or "Record the file with `adfmeta describe`, and verify against that."
+    return Finding(kind, path, f"{cause}. {advice}", status=Status.UNVERIFIABLE)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+class _Block(NamedTuple):
+    offset: int
+    size: int
+    table: bytearray
+    number: int
+
+
+def _hash_parts(reader: Reader, parts: list[Part], algorithm: str, scope: Scope) -> dict[str, Node]:
+    new, width = hasher_for(algorithm), DIGEST_SIZES[algorithm]
+    file_size = os.fstat(reader.file.fileno()).st_size
+    tables: list[tuple[str, Grid, bytearray]] = []
+
+    def blocks() -> Iterator[_Block]:
+        for part in parts:
+            if part.offset + part.size > file_size:
+                raise DamagedError(f"the file ends inside {part.path}", "Restore it from a copy.")
+            grid = Grid((part.size,), default_block_shape((part.size,), 1))
+            wanted, table = scope.blocks_to_read(part.path, grid, width)
+            tables.append((part.path, grid, table))
+            for number in wanted:
+                ((start, stop),) = grid.region(number)
+                yield _Block(part.offset + start, stop - start, table, number)
+
+    def digest_of(block: _Block) -> bytes:
+        return reader.digest(new(rules.pack_long(block.size)), block.offset, block.size)
+
+    for block, digest in reader.map(digest_of, blocks()):
+        block.table[block.number * width : (block.number + 1) * width] = digest
+    nodes = {}
+    for path, grid, table in tables:
+        packed = Blocks(grid.block, bytes(table))
+        digest = rules.dataset_digest(new, b"", grid.counts, packed.digests, b"")
+        nodes[path] = Node(path, Kind.DATASET, digest, "uint8", grid.shape, packed)
+    return nodes
 
 
 def _roll_up(tree: Tree, groups: set[str]) -> None:

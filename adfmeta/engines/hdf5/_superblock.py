@@ -173,8 +173,6 @@ def lookup3(data: bytes) -> int:
     def rotated(word: int, bits: int) -> int:
         return (word << bits | word >> 32 - bits) & mask
 
-    a: int
-    b: int
     a = b = c = 0xDEADBEEF + len(data) & mask
     for at in range(0, len(data), 12):
         x, y, z = struct.unpack("<3I", data[at : at + 12].ljust(12, b"\0"))
@@ -185,5 +183,5 @@ def lookup3(data: bytes) -> int:
         else:
             for bits in 14, 11, 25, 16, 4, 14, 24:
                 a, b, c = b, (c ^ b) - rotated(b, bits) & mask, a
-            return b
-    return c
+            return int(b)
+    return int(c)
