@@ -1,0 +1,84 @@
+"""HDT files, whose every structure but the header's text carries a CRC."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import TYPE_CHECKING, BinaryIO
+
+from adfmeta._errors import Status
+from adfmeta.digest._findings import FileProblem, FileReport, Finding
+from adfmeta.engines._base import Plan, Source, open_input, source_name
+from adfmeta.engines._parts import Part, PartsEngine
+
+if TYPE_CHECKING:
+    from adfmeta.hdt._cursor import Problem
+
+_COOKIE = b"$HDT"
+_AFTER_COOKIE = b"\x01<http://purl.org/HDT/hdt#HDTv1>\x00"
+
+
+class HdtEngine(PartsEngine):
+    name = "HDT"
+    canonicalization = "urn:adfmeta:vocab:c14n-hdt-1"
+
+    def recognizes(self, file: BinaryIO) -> bool:
+        start = file.read(len(_COOKIE + _AFTER_COOKIE))
+        cookie, rest = start[: len(_COOKIE)], start[len(_COOKIE) :]
+        # An index file, x.hdt.index.v1-1, has the cookie too, but a type and format of its own.
+        if rest == _AFTER_COOKIE or (cookie == _COOKIE and not rest.startswith(b"\x05")):
+            return True
+        if cookie == _COOKIE:
+            return rest[1:] == _AFTER_COOKIE[1:]
+        # By its name, a file that was cut short or whose start was wiped.
+        named = str(getattr(file, "name", "")).lower().endswith(".hdt")
+        return named and (_COOKIE.startswith(start) or _COOKIE in file.read(1 << 14))
+
+    def parts(self, file: BinaryIO) -> Iterable[Part]:
+        from adfmeta.hdt._layout import Layout, map_file, unmap
+
+        data = map_file(file)
+        try:
+            layout, size = Layout(data, check_data=False), len(data)
+        finally:
+            unmap(data)
+        for problem in layout.problems:
+            if problem.kind != "unsupported":
+                raise FileProblem(_finding(problem))
+        starts = pairwise([*layout.starts.items(), ("", size)])
+        return [Part(path, start, stop - start) for (path, start), (_, stop) in starts]
+
+    def check(self, source: Source, plan: Plan) -> FileReport:
+        from adfmeta.hdt._audit import audit
+        from adfmeta.hdt._layout import Layout, map_file, unmap
+
+        with open_input(source) as file:
+            data = map_file(file)
+        try:
+            layout = Layout(data, progress=plan.progress)
+            problems = layout.problems + audit(layout, lambda: plan.progress(0))
+        finally:
+            unmap(data)
+        report = FileReport(source_name(source), [_finding(problem) for problem in problems])
+        report.checked = "the CRCs that could be reached"
+        if layout.triples and not layout.problems:
+            report.checked = (
+                f"every CRC, sort order and id ranges of {layout.triples.count} triples"
+            )
+        report.notes.append("No CRC covers the text of an HDT header. A description does.")
+        if layout.unreached:
+            report.notes.append(f"Not checked: {', '.join(layout.unreached)}.")
+        if plan.only:
+            report.notes.append("An HDT file is checked whole, whatever is selected.")
+        return report
+
+
+def _finding(problem: "Problem") -> Finding:
+    start, stop = problem.span
+    return Finding(
+        problem.kind,
+        problem.path,
+        problem.message,
+        status=Status.UNVERIFIABLE if problem.kind == "unsupported" else Status.DAMAGED,
+        expected=problem.stored,
+        actual=problem.computed,
+        byte_ranges=((start, stop),) if start < stop else None,
+    )

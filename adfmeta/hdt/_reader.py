@@ -1,0 +1,122 @@
+"""Answers triple patterns from a mapped file."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import product
+from typing import Literal, Self
+
+from adfmeta._errors import AdfmetaError
+from adfmeta._output import StrPath
+from adfmeta.hdt._cursor import Broken
+from adfmeta.hdt._dictionary import Numbering
+from adfmeta.hdt._index import Finder
+from adfmeta.hdt._layout import Layout, load, unmap
+from adfmeta.hdt._native import Native
+from adfmeta.hdt._terms import XSD_STRING, plain, spelling, split_literal
+
+Triple = tuple[str, str, str]
+
+_CACHED_TERMS = 1 << 14  # of each role
+
+
+class Reader:
+    """An HDT file, or its bytes. Opening checks every CRC, and raises DamagedError if one fails.
+
+    Terms are strings as HDT spells them: `iri`, `_:label`, `"text"`, `"text"@lang` and
+    `"text"^^<iri>`, with nothing escaped. `verify=False` skips the CRCs of the data.
+    `backend="rdflib-hdt"` has that package search, with the index file if there is one.
+    """
+
+    def __init__(
+        self,
+        source: StrPath | bytes,
+        *,
+        verify: bool = True,
+        backend: Literal["builtin", "rdflib-hdt"] = "builtin",
+    ) -> None:
+        if backend not in ("builtin", "rdflib-hdt"):
+            raise AdfmetaError(f"there is no back end {backend!r}", "Use builtin or rdflib-hdt.")
+        self._name, self._data = load(source)
+        self._closed = False
+        try:
+            layout = Layout(self._data, check_data=verify or backend != "builtin")
+            triples = layout.whole(self._name)
+            self._native = None if backend == "builtin" else Native(source, layout)
+        except AdfmetaError:
+            unmap(self._data)
+            raise
+        self._count = triples.count
+        self._header = layout.header
+        self._numberings = layout.numberings
+        self._finder = Finder(triples, layout.numberings)
+        self._terms = [lru_cache(_CACHED_TERMS)(role.term) for role in layout.numberings]
+
+    @property
+    def header(self) -> str:
+        """The header's text, as a rule N-Triples. No CRC covers it."""
+        self._require_open()
+        return self._data[self._header.start : self._header.stop].decode(errors="replace")
+
+    def search(
+        self, subject: str | None = None, predicate: str | None = None, object: str | None = None
+    ) -> Iterator[Triple]:
+        """The triples that match. None matches every term, and terms of rdflib are accepted."""
+        self._require_open()
+        try:
+            choices = [
+                (None,) if term is None else _ids(numbering, spelling(term))
+                for numbering, term in zip(
+                    self._numberings, (subject, predicate, object), strict=True
+                )
+            ]
+            subject_of, predicate_of, object_of = self._terms
+            for pattern in product(*choices):
+                for s, p, o in (self._native or self._finder).match(pattern):
+                    yield subject_of(s), predicate_of(p), object_of(o)
+        except Broken as broken:
+            raise broken.problem.error(self._name) from None
+        except ValueError:
+            self._require_open()
+            raise
+
+    def close(self) -> None:
+        self._closed = True
+        self._native = None
+        unmap(self._data)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[Triple]:
+        return self.search()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<adfmeta.hdt.Reader of {self._name}: {self._count} triples>"
+
+    def _require_open(self) -> None:
+        if self._closed:
+            raise AdfmetaError(f"{self._name} is closed", "Use the results before closing it.")
+
+
+def _ids(numbering: Numbering, term: str) -> list[int]:
+    """The id of each spelling of a term that the file holds."""
+    spellings = [term]
+    if term.startswith('"'):
+        term = plain(term)
+        text, language, datatype = split_literal(term) or ("", None, "")
+        if language:
+            prefix, tag = _encode(f'"{text}"@'), language.lower().encode()
+            found = numbering.starting_with(prefix)
+            return sorted({n for n, stored in found if stored[len(prefix) :].lower() == tag})
+        spellings = [term, term + XSD_STRING] if datatype is None else [term]
+    return [number for each in spellings if (number := numbering.find(_encode(each)))]
+
+
+def _encode(term: str) -> bytes:
+    return term.encode(errors="surrogatepass")
