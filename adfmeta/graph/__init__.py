@@ -13,7 +13,7 @@ _describe    trees -> Turtle
 _index       quads -> what each subject says
 _nodes       one subject of that index -> a node
 _trees       that index -> trees, checked against their fingerprints
-_shacl       the shapes, and the engines that run them
+_check       one graph against _shapes, which an engine of _shacl runs; _results reads its report
 _validation  what `validate` answers
-_live        a graph bound to its data
+_live        a graph bound to its data: each _live_node reads through _bound
 """

@@ -12,7 +12,7 @@ from adfmeta.digest._grid import Shape
 from adfmeta.digest._tree import Attribute, Blocks, Kind, Node, Tree, last_name, parent_path
 from adfmeta.graph._facts import attribute_id, content_id, identify, shape_text
 from adfmeta.graph._formats import TURTLE, Format, output_format
-from adfmeta.graph._namespaces import ADF_AUDIT, CLASSES, FORMAT_VERSION
+from adfmeta.graph._namespaces import CLASSES, FORMAT_VERSION, is_hdf5
 from adfmeta.graph._save import open_output, write_quads
 from adfmeta.graph._turtle import checked_base, iri, literal, prefix_lines, time_literal
 
@@ -63,6 +63,14 @@ def table_digest(algorithm: str, blocks: Blocks) -> bytes:
     return hasher_for(algorithm)(blocks.digests).digest()
 
 
+def members_by_group(tree: Tree) -> dict[str, list[str]]:
+    members: dict[str, list[str]] = {}
+    for path in tree.nodes:
+        if path != "/":
+            members.setdefault(parent_path(path), []).append(path)
+    return members
+
+
 def _file_iri(base: str, name: str, fingerprint: str) -> str:
     return f"{base}file-{content_id(name, fingerprint)}"
 
@@ -84,13 +92,10 @@ class _Writer:
         for tree in trees:
             fingerprint, ids = identify(tree)
             self._file(tree, fingerprint, ids, activity)
-            members: dict[str, list[str]] = {}
-            for path in tree.nodes:
-                if path != "/":
-                    members.setdefault(parent_path(path), []).append(ids[path])
+            members = members_by_group(tree)
             for path, node in tree.nodes.items():
                 name = f"file:_{ids[path]}"
-                self._node(tree, node, name, members.get(path))
+                self._node(tree, node, name, [ids[each] for each in members.get(path, ())])
                 if node.blocks is not None:
                     yield from self._hash_dataset(tree, node.blocks, name)
                 if len(self._pieces) > _PIECES_PER_CHUNK:
@@ -136,9 +141,8 @@ class _Writer:
         self._pieces.append(
             f"\n@prefix file: <{_file_iri(self._base, tree.name, fingerprint)}> .\n"
         )
-        is_hdf5 = tree.canonicalization.startswith(ADF_AUDIT + "c14n-adf-hdf-")
         statements = [
-            "a adfmeta:File, hdf:File" if is_hdf5 else "a adfmeta:File",
+            "a adfmeta:File, hdf:File" if is_hdf5(tree.canonicalization) else "a adfmeta:File",
             f"adfmeta:path {literal(tree.name)}",
             f"adfmeta:formatVersion {FORMAT_VERSION}",
             f'adfmeta:fingerprint "{fingerprint}"',
@@ -153,7 +157,7 @@ class _Writer:
         self._say("file:", statements)
         self._pieces.append(f"{activity} prov:used file: .\n")
 
-    def _node(self, tree: Tree, node: Node, name: str, members: list[str] | None) -> None:
+    def _node(self, tree: Tree, node: Node, name: str, members: list[str]) -> None:
         statements = [
             f"a {CLASSES[node.kind]} ;\n    adfmeta:path {literal(node.path)} ;\n"
             "    adfmeta:inFile file:"

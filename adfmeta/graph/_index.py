@@ -62,6 +62,13 @@ class Index:
     def having(self, predicate: str) -> Iterable[str]:
         return self._by_name.get(predicate, _NOTHING)
 
+    def objects(self, predicate: str) -> Iterable[str]:
+        self.subjects(predicate, "")
+        return self._inverse[predicate]
+
+    def says_anything_of(self, subject: str) -> bool:
+        return any(subject in said for said in self._by_name.values())
+
     def subjects(self, predicate: str, value: str) -> Sequence[str]:
         if predicate not in self._inverse:
             inverse = self._inverse[predicate] = {}

@@ -9,8 +9,8 @@ import pyoxigraph as ox
 
 from adfmeta._errors import AdfmetaError
 from adfmeta._output import StrPath
-from adfmeta.graph._document import Document, as_stream
-from adfmeta.graph._formats import HDT, N_TRIPLES, RDF_XML, Format
+from adfmeta.graph._document import CHUNK, Document, as_stream
+from adfmeta.graph._formats import HDT, RDF_XML, Format
 from adfmeta.graph._screen import Lifted, screened, screened_turtle, xml_chunks
 
 if TYPE_CHECKING:
@@ -69,12 +69,12 @@ def _read_text(document: Document) -> Iterator[ox.Quad]:
             base_iri=document.base,
             rename_blank_nodes=True,
         )
-        yield from _put_back(quads, lifted, document) if lifted else quads
+        yield from _put_back(quads, lifted, document.name) if lifted else quads
     except SyntaxError as error:
         line = error.lineno or (_xml_line(document) if document.format is RDF_XML else None)
         raise document.syntax_error(error.msg, line) from error
     except MemoryError as error:
-        raise _too_long(document) from error
+        raise _too_long(document.name) from error
 
 
 def _read_hdt(document: Document) -> Iterator[ox.Quad]:
@@ -86,46 +86,36 @@ def _read_hdt(document: Document) -> Iterator[ox.Quad]:
         return labels.setdefault(term, ox.BlankNode()) if type(term) is ox.BlankNode else term
 
     try:
-        for lines in _whole_lines(ntriples_chunks(document.path_or_bytes())):
-            lifted = Lifted()
-            parts = (lines[at : at + (1 << 19)] for at in range(0, len(lines), 1 << 19))
-            text = b"".join(screened_turtle(document.name, parts, [lines], lifted))
-            # HDT takes any string for an IRI, and files in use hold relative ones.
-            quads: Iterator[ox.Quad] = ox.parse(text, native_format(N_TRIPLES), lenient=True)
-            if lifted:
-                quads = _put_back(quads, lifted, document)
-            if b"_:" in text:
-                quads = (_with_terms(quad, renamed) for quad in quads)
-            yield from quads
+        for lines in ntriples_chunks(document.path_or_bytes()):
+            quads = read_own_ntriples(document.name, lines)
+            yield from (_with_terms(quad, renamed) for quad in quads) if b"_:" in lines else quads
     except SyntaxError as error:
         raise document.syntax_error(error.msg, None) from error
     except MemoryError as error:
-        raise _too_long(document) from error
+        raise _too_long(document.name) from error
 
 
-def _whole_lines(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    pending: list[bytes] = []
-    for chunk in chunks:
-        end = chunk.rfind(b"\n") + 1
-        if end:
-            yield b"".join([*pending, chunk[:end]])
-            pending.clear()
-        pending.append(chunk[end:])
-    yield b"".join(pending)
+def read_own_ntriples(name: str, text: bytes) -> Iterator[ox.Quad]:
+    """Parse what a serializer gave, with its labels, and with IRIs as odd as HDT allows."""
+    lifted = Lifted()
+    parts = (text[at : at + CHUNK] for at in range(0, len(text), CHUNK))
+    screened_text = b"".join(screened_turtle(name, parts, [text], lifted))
+    quads = ox.parse(screened_text, ox.RdfFormat.N_TRIPLES, lenient=True)
+    return _put_back(quads, lifted, name) if lifted else quads
 
 
 def _with_terms(quad: ox.Quad, change: Any) -> ox.Quad:
     return ox.Quad(change(quad.subject), quad.predicate, change(quad.object), quad.graph_name)
 
 
-def _put_back(quads: Iterable[ox.Quad], lifted: Lifted, document: Document) -> Iterator[ox.Quad]:
+def _put_back(quads: Iterable[ox.Quad], lifted: Lifted, name: str) -> Iterator[ox.Quad]:
     def restored(term: Any) -> Any:
         if type(term) is ox.Triple:
             return ox.Triple(term.subject, term.predicate, restored(term.object))
         if lifted.mark not in term.value:
             return term
         if type(term) is not ox.Literal or term.value not in lifted:
-            raise _too_long(document)
+            raise _too_long(name)
         if term.language:
             return ox.Literal(lifted[term.value], language=term.language, direction=term.direction)
         return ox.Literal(lifted[term.value], datatype=term.datatype)
@@ -133,9 +123,9 @@ def _put_back(quads: Iterable[ox.Quad], lifted: Lifted, document: Document) -> I
     return (_with_terms(quad, restored) if lifted.mark in str(quad) else quad for quad in quads)
 
 
-def _too_long(document: Document) -> AdfmetaError:
+def _too_long(name: str) -> AdfmetaError:
     return AdfmetaError(
-        f"{document.name} has an IRI, name or JSON value too long to read",
+        f"{name} has an IRI, name or JSON value too long to read",
         "Only plain literals may run to megabytes. Shorten it.",
     )
 

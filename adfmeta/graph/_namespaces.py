@@ -59,6 +59,10 @@ CLASSES = {
 }
 
 
+def is_hdf5(canonicalization: str) -> bool:
+    return canonicalization.startswith(ADF_AUDIT + "c14n-adf-hdf-")
+
+
 def expand(name: str) -> str:
     """The IRI of a prefixed name. Anything else is returned as it is.
 

@@ -1,7 +1,7 @@
 """One node of a description as a Node. What does not add up becomes a finding, never a guess."""
 
 import re
-from binascii import a2b_base64
+from binascii import a2b_base64, b2a_base64
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -57,9 +57,11 @@ def integer(values: Sequence[str]) -> int | None:
 
 def from_base64(text: str) -> bytes | None:
     try:
-        return a2b_base64(text.replace(" ", "") if " " in text else text, strict_mode=True)
+        value = a2b_base64(text)
     except ValueError:
         return None
+    # The decoder skips what is no base64, and the spare bits of the last character.
+    return value if b2a_base64(value, newline=False).decode() == text else None
 
 
 @lru_cache(maxsize=1024)

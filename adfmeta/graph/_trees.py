@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from typing import Literal
 
 import pyoxigraph as ox
 
@@ -15,6 +16,8 @@ from adfmeta.graph._facts import NODE_ID_LENGTH, identify
 from adfmeta.graph._index import Index, without_collection
 from adfmeta.graph._namespaces import ADFMETA, FORMAT_VERSION, HDF
 from adfmeta.graph._nodes import NodeReader, integer, read_method
+
+Role = Literal["file", "object", "hash dataset"]
 
 _NEVER = datetime.min.replace(tzinfo=UTC)
 _PATH = re.compile(r"/|(?:/[^/]++)++")
@@ -59,6 +62,22 @@ def read_files(index: Index) -> list[Described]:
     return sorted(files, key=lambda file: (file.tree.name, file.time, file.subject))
 
 
+def owners(index: Index, files: Iterable[Described]) -> dict[str, tuple[Described, str, Role]]:
+    """For each subject that has or is a digest: its file, its path, and what it stands for."""
+    found: dict[str, tuple[Described, str, Role]] = {}
+    for file in files:
+        holders: list[tuple[str, str, Role]] = [(file.subject, "/", "file")]
+        for subject, path in file.paths.items():
+            holders.append((subject, path, "object"))
+            for digest in index.subjects("adf-hash:checksumDatasetOf", subject):
+                tables = index.subjects("adf-audit:hasDigest", digest)
+                holders += [(each, path, "hash dataset") for each in (digest, *tables)]
+        for holder, path, role in holders:
+            for subject in holder, *index.values(holder, "adf-audit:hasDigest"):
+                found[subject] = file, path, role
+    return found
+
+
 class _FileReader:
     def __init__(self, index: Index, subject: str) -> None:
         self._index = index
@@ -90,7 +109,8 @@ class _FileReader:
             if self._is_ours:
                 self._check_fingerprint(version)
         tree.findings = list(dict.fromkeys(tree.findings))
-        return Described(self._subject, tree, self._time(), self._paths)
+        paths = {subject: path for subject, path in self._paths.items() if path in tree.nodes}
+        return Described(self._subject, tree, self._time(), paths)
 
     def _fault(self, path: str, what: str, status: Status = Status.DAMAGED) -> None:
         self._nodes.path = path

@@ -1,0 +1,38 @@
+"""`bind`: tie a graph to its data."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from adfmeta._errors import UnverifiableError
+from adfmeta._output import StrPath
+
+if TYPE_CHECKING:
+    import pyoxigraph as ox
+
+    from adfmeta.graph._live import LiveGraph
+
+
+def bind(graph: Any, data: StrPath) -> "LiveGraph":
+    """Tie `graph` to the file that it describes, or to the folder that its paths start from.
+
+    `bind("run.ttl", "run.h5")["/detector/time"]` is then a node with `recorded`, `recompute()`,
+    `matches()`, `open()` and `engine`. No data is read until one of them needs it.
+    """
+    from adfmeta._verbs._sources import graph_quads
+
+    return bind_quads(graph_quads(graph), data)
+
+
+def bind_quads(quads: "Iterable[ox.Quad]", data: StrPath) -> "LiveGraph":
+    from adfmeta._verbs._workers import call
+    from adfmeta.graph._index import Index
+    from adfmeta.graph._live import LiveGraph
+    from adfmeta.graph._trees import read_files
+
+    index = Index(quads)
+    files = read_files(index)
+    if not files:
+        raise UnverifiableError(
+            "the graph describes no file", "Give a graph that `adfmeta describe` wrote."
+        )
+    return LiveGraph(index, files, data, call)

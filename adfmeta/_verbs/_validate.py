@@ -1,0 +1,68 @@
+"""`validate`: check graphs with SHACL."""
+
+import os
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from adfmeta._errors import AdfmetaError
+from adfmeta._output import StrPath
+from adfmeta.graph._validation import GraphValidation, Validation, Violation
+
+if TYPE_CHECKING:
+    from adfmeta.graph._shapes import Shapes
+
+
+def validate(
+    *graphs: Any,
+    shapes: Any = (),
+    data: StrPath | None = None,
+    source_format: str | None = None,
+    fast: bool = True,
+) -> Validation:
+    """Check each graph against adfmeta's shapes and `shapes`, and against its own fingerprints.
+
+    A graph is RDF in any format, an ADF or HDF5 file, a description or an rdflib graph. `shapes`
+    is one such source, or a list. With `data`, a file or folder, each node whose value the data no
+    longer gives is a violation too. `fast=False` keeps to pyshacl where the extra `fast` is there.
+    """
+    from adfmeta._verbs._sources import graph_quads
+    from adfmeta._verbs._workers import call
+    from adfmeta.graph._check import check_graph
+    from adfmeta.graph._live import LiveGraph
+
+    if not graphs:
+        raise AdfmetaError("there is nothing to validate", "Name at least one graph.")
+    if data is not None and not os.path.exists(data):
+        raise AdfmetaError(f"{os.fspath(data)} does not exist", "Name the data's file or folder.")
+    extra_shapes = _read_shapes(shapes if isinstance(shapes, list | tuple) else [shapes])
+    bind = None if data is None else partial(LiveGraph, data=data, call=call)
+    answers = []
+    for graph in graphs:
+        name = _name(graph)
+        try:
+            quads = graph_quads(graph, format=source_format)
+            answers.append(check_graph(name, quads, extra_shapes, bind=bind, fast=fast))
+        except AdfmetaError as error:
+            failure = Violation("input", str(error), status=error.status)
+            answers.append(GraphValidation(name, [failure]))
+    return Validation(answers)
+
+
+def _read_shapes(sources: Any) -> "Shapes | None":
+    from adfmeta.graph._load import read_quads
+    from adfmeta.graph._shapes import Shapes
+
+    if not sources:
+        return None
+    shapes = Shapes(quad for source in sources for quad in read_quads(source))
+    if not shapes.has_targets and not shapes.not_run:
+        raise AdfmetaError(
+            f"no shape in {', '.join(map(_name, sources))} has a target",
+            "Give SHACL shapes, with sh:targetClass or another target.",
+        )
+    return shapes
+
+
+def _name(source: Any) -> str:
+    is_path = isinstance(source, str | os.PathLike)
+    return str(os.fspath(source)) if is_path else f"<{type(source).__name__}>"

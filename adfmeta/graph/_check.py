@@ -1,0 +1,147 @@
+"""One graph against shapes, against its own fingerprints, and against its data."""
+
+import itertools
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import pyoxigraph as ox
+
+from adfmeta._errors import Status
+from adfmeta.graph._index import Index
+from adfmeta.graph._live import LiveGraph
+from adfmeta.graph._namespaces import ADF_HASH, ALLOTROPE, HASH_TERMS
+from adfmeta.graph._results import Result, own_result, read_report
+from adfmeta.graph._shacl import run_shapes
+from adfmeta.graph._shapes import Shapes, our_shapes, usual_triple
+from adfmeta.graph._trees import Described, owners, read_files
+from adfmeta.graph._validation import GraphValidation, Violation
+
+_BATCH = 4096
+_UNUSUAL_TERM = re.compile(
+    rf"<{re.escape(ALLOTROPE)}(?!{ADF_HASH.removeprefix(ALLOTROPE)}(?:{'|'.join(HASH_TERMS)})>)"
+    rf"[^>]*+(?:{'|'.join(f'(?<={name})' for name in HASH_TERMS)})"
+)
+
+
+def check_graph(
+    name: str,
+    quads: Iterable[ox.Quad],
+    extra_shapes: Shapes | None = None,
+    *,
+    bind: Callable[[Index, list[Described]], LiveGraph] | None = None,
+    fast: bool = True,
+) -> GraphValidation:
+    """All named graphs count as one. `bind` ties the graph to its data."""
+    texts: list[str] = []
+    index = Index(itertools.chain.from_iterable(_batches(quads, texts)))
+    answer = GraphValidation(name)
+    all_shapes = [our_shapes(), extra_shapes] if extra_shapes else [our_shapes()]
+    targeted = [shapes.targeted(index) for shapes in all_shapes]
+    answer.nodes_checked = len(set().union(*targeted))
+    results = list(_shacl_results(answer, all_shapes, texts, fast))
+    files = read_files(index)
+    results += map(own_result, _contradictions(files))
+    if bind and not files:
+        _unchecked(answer, "The graph describes no file, so nothing was compared with the data.")
+    elif bind:
+        live = bind(index, files)
+        results += map(own_result, live._violations())
+        answer.notes += live._notes()
+    _record(answer, results, index, files)
+
+    if not answer.nodes_checked and not results:
+        _unchecked(answer, "No shape targets a node of this graph, so nothing was checked.")
+    elif extra_shapes and not targeted[1]:
+        answer.notes.append("none of your shapes targets a node of this graph")
+    if extra_shapes and extra_shapes.not_run:
+        _unchecked(
+            answer,
+            f"Your shapes use {', '.join(extra_shapes.not_run)}, which adfmeta does not follow. "
+            "Use SHACL Core or SHACL-SPARQL, and name each file of shapes.",
+        )
+    return answer
+
+
+def _batches(quads: Iterable[ox.Quad], texts: list[str]) -> Iterator[Sequence[Any]]:
+    """Pass the quads on, and keep them as N-Triples, which is small and what engines take."""
+    source = iter(quads)
+    while batch := list(itertools.islice(source, _BATCH)):
+        try:
+            text = _ntriples(batch)
+        except ValueError:  # a named graph
+            text = _ntriples([quad.triple for quad in batch])
+        if _UNUSUAL_TERM.search(text):
+            triples = list(map(usual_triple, batch))
+            texts.append(_ntriples(triples))
+            yield triples
+        else:
+            texts.append(text)
+            yield batch
+
+
+def _ntriples(statements: Sequence[Any]) -> str:
+    return (ox.serialize(statements, format=ox.RdfFormat.N_TRIPLES) or b"").decode()
+
+
+def _shacl_results(
+    answer: GraphValidation, all_shapes: list[Shapes], texts: list[str], fast: bool
+) -> Iterator[Result]:
+    ntriples = "".join(texts)
+    texts.clear()
+
+    @cache
+    def data() -> Any:
+        from adfmeta.graph._load import read_own_ntriples
+        from adfmeta.graph._rdflib import to_rdflib
+
+        quads = read_own_ntriples(answer.path, ntriples.encode())
+        return to_rdflib(quad for quad in quads if type(quad.object) is not ox.Triple)
+
+    engines = {}
+    for shapes in all_shapes:
+        engine, report = run_shapes(shapes, ntriples, data, fast=fast)
+        engines[engine] = True
+        yield from read_report(report)
+    answer.engine = ", ".join(engines)
+
+
+def _contradictions(files: list[Described]) -> Iterator[Violation]:
+    for file in files:
+        if file.tree.findings:
+            subjects = {path: subject for subject, path in file.paths.items()}
+        for finding in file.tree.findings:
+            yield Violation(
+                "description",
+                f"T{finding.message[1:]}.",
+                status=finding.status,
+                node=subjects.get(finding.path, file.subject),
+                file=file.tree.name,
+                path=finding.path,
+            )
+
+
+def _record(
+    answer: GraphValidation, results: list[Result], index: Index, files: list[Described]
+) -> None:
+    """Say where each violation is in the user's terms, once, and in a steady order."""
+    owner_of = owners(index, files) if results else {}
+    seen = set()
+    for violation, result, triples in results:
+        answer._results[result] = triples
+        if violation.file is None and violation.node in owner_of:
+            file, path, _ = owner_of[violation.node]
+            violation = replace(violation, file=file.tree.name, path=path)
+        if violation.node is not None and ":" not in violation.node:
+            violation = replace(violation, node="_:" + violation.node)
+        seen.add(violation)
+    answer.violations += sorted(
+        seen,
+        key=lambda v: (v.status is Status.INTACT, v.file or "", v.path or "", v.message, repr(v)),
+    )
+
+
+def _unchecked(answer: GraphValidation, message: str) -> None:
+    answer.violations.append(Violation("unchecked", message, status=Status.UNVERIFIABLE))

@@ -1,0 +1,193 @@
+"""A graph bound to its data, whose nodes can be computed again, also from SPARQL and SHACL."""
+
+import base64
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any
+
+import pyoxigraph as ox
+
+from adfmeta._errors import AdfmetaError, Status, UnverifiableError
+from adfmeta._output import StrPath
+from adfmeta.digest._algorithms import DIGEST_SIZES
+from adfmeta.digest._selection import normal_path
+from adfmeta.digest._tree import Tree, ancestors
+from adfmeta.graph._bound import BoundFile, Call, Data, call_here
+from adfmeta.graph._describe import table_digest
+from adfmeta.graph._index import Index
+from adfmeta.graph._live_node import LiveNode
+from adfmeta.graph._namespaces import ADFMETA, XSD
+from adfmeta.graph._nodes import from_base64, read_method
+from adfmeta.graph._trees import Described, owners
+from adfmeta.graph._validation import Violation
+
+
+class LiveGraph:
+    """What `bind` returns. `live[key]` takes an IRI, a path in the file, or (file, path).
+
+    A file's own path gives the file's node. Paths mean the latest version; IRIs reach all.
+    Iterating gives the node of each file, object and hash dataset.
+    """
+
+    def __init__(
+        self, index: Index, files: list[Described], data: StrPath, call: Call = call_here
+    ) -> None:
+        self._index = index
+        self._files = files
+        self._latest = {file.tree.name: file for file in files}
+        self._data = Data(data, set(self._latest))
+        self._bound = {file.subject: BoundFile(file.tree, self._data, call) for file in files}
+        self._owners = owners(index, files)
+        self._subjects = {
+            (file.subject, path): subject for file in files for subject, path in file.paths.items()
+        }
+
+    def __getitem__(self, key: object) -> LiveNode:
+        if isinstance(key, tuple):
+            return self._at(*map(str, key))
+        text = str(getattr(key, "value", key))
+        if text in self._owners:
+            return self._node(text)
+        if text in self._latest:
+            return self._node(self._latest[text].subject)
+        if not text.startswith("/"):
+            raise KeyError(f"{text} is no file, path or digest of this graph")
+        if len(self._data.names) > 1:
+            raise KeyError(f"the graph describes several files: ask for (file, {text!r})")
+        return self._at(next(iter(self._data.names)), text)
+
+    def __contains__(self, key: object) -> bool:
+        with suppress(KeyError):
+            return bool(self[key])
+        return False
+
+    def __iter__(self) -> Iterator[LiveNode]:
+        return (node for file in self._files for node in self._nodes_of(file))
+
+    def __repr__(self) -> str:
+        names = sorted(self._data.names)
+        return f"<live graph of {names[0] if len(names) == 1 else f'{len(names)} files'}>"
+
+    def _at(self, name: str, path: str) -> LiveNode:
+        file, path = self._latest.get(name), normal_path(path)
+        if file is None or path not in file.tree.nodes:
+            raise KeyError(f"the graph describes no {path} in {name}")
+        return self._node(self._subjects.get((file.subject, path), file.subject))
+
+    def _node(self, subject: str) -> LiveNode:
+        index = self._index
+        file, path, role = self._owners[subject]
+        digests = index.values(subject, "adf-audit:hasDigest") or [subject]
+        method = read_method(index, index.across(digests, "adf-audit:hasDigestMethod"))
+        bound = self._bound[file.subject].by_method(method)
+        node = file.tree.nodes[path]
+        recorded = None
+        if role != "hash dataset":
+            values = index.across(digests, "adf-audit:digestValue")
+            recorded = from_base64(values[0]) if len(values) == 1 else node.digest
+        elif node.blocks and not node.problem and file.tree.algorithm in DIGEST_SIZES:
+            # Other writers' values may follow other rules, so only a table that is here counts.
+            is_here = node.blocks.digests or 0 in (node.shape or ())
+            recorded = table_digest(file.tree.algorithm, node.blocks) if is_here else None
+        return LiveNode(subject, bound, path, role, recorded)
+
+    def _nodes_of(self, file: Described) -> Iterator[LiveNode]:
+        yield self._node(file.subject)
+        for subject in file.paths:
+            yield self._node(subject)
+            for digest in self._index.subjects("adf-hash:checksumDatasetOf", subject):
+                yield from map(self._node, self._index.subjects("adf-audit:hasDigest", digest))
+
+    def _violations(self) -> Iterator[Violation]:
+        """One for each node whose value the data no longer gives. Each file is read once."""
+        for file in self._files:
+            if file.tree.name in self._data.names:
+                yield from self._violations_of(file)
+
+    def _violations_of(self, file: Described) -> Iterator[Violation]:
+        trees: dict[BoundFile, Tree | None] = {}
+        for node in self._nodes_of(file):
+            message, status = None, Status.DAMAGED
+            try:
+                if node._bound not in trees:
+                    trees[node._bound] = None  # a file that cannot be read is reported once
+                    trees[node._bound] = node._bound.read("/")
+                now = trees[node._bound]
+                if now and (node.recorded or node._role != "hash dataset"):
+                    message = node._difference(now)
+            except AdfmetaError as error:
+                message = str(error)
+                status = Status.DAMAGED if error.status is Status.DAMAGED else Status.UNVERIFIABLE
+            if message:
+                yield Violation(
+                    "data", message, status=status, node=node.iri, file=node.file, path=node.path
+                )
+
+    def _notes(self) -> list[str]:
+        others = len(self._latest) - len(self._data.names)
+        return [f"described files that were not compared with data: {others}"] if others else []
+
+
+def sparql_functions(
+    live: LiveGraph, problems: list[BaseException] | None = None
+) -> dict[ox.NamedNode, Callable[..., Any]]:
+    """adfmeta:recompute and adfmeta:matches. Each leaves its result unbound where it has none.
+
+    pyoxigraph drops what a function raises, so that is added to `problems`, once each: an
+    AdfmetaError says why a result is unbound, and anything else is for the caller to raise.
+    """
+    read = _RecentReads().read
+    found = [] if problems is None else problems
+    reported: set[str] = set()
+
+    def function(answer: Callable[[LiveNode], ox.Literal]) -> Callable[..., ox.Literal | None]:
+        def call(*terms: Any) -> ox.Literal | None:
+            if found and not isinstance(found[-1], AdfmetaError):
+                return None
+            try:
+                subject = getattr(terms[0], "value", None) if len(terms) == 1 else None
+                if subject not in live._owners:
+                    raise UnverifiableError(
+                        f"{', '.join(map(str, terms))} is no digest of a described file",
+                        "Pass one digest, or a file, object or hash dataset that has one.",
+                    )
+                return answer(live._node(subject))
+            except BaseException as error:
+                if repr(error) not in reported:
+                    reported.add(repr(error))
+                    found.append(error)
+                return None
+
+        return call
+
+    def recompute(node: LiveNode) -> ox.Literal:
+        value = base64.b64encode(node._value_in(read(node._bound, node.path))).decode()
+        return ox.Literal(value, datatype=ox.NamedNode(XSD + "base64Binary"))
+
+    return {
+        ox.NamedNode(ADFMETA + "recompute"): function(recompute),
+        ox.NamedNode(ADFMETA + "matches"): function(lambda node: ox.Literal(node._matches(read))),
+    }
+
+
+class _RecentReads:
+    """A query asks of a group, then of its members, and of each with both functions."""
+
+    _FILES = 16
+
+    def __init__(self) -> None:
+        self._files: dict[BoundFile, tuple[object, dict[str, Tree]]] = {}
+
+    def read(self, file: BoundFile, path: str) -> Tree:
+        stamp = file.stamp()
+        last_stamp, trees = self._files.pop(file, (None, {}))
+        if stamp != last_stamp:
+            trees = {}
+        self._files[file] = stamp, trees
+        if len(self._files) > self._FILES:
+            del self._files[next(iter(self._files))]
+        for top in path, *ancestors(path):
+            if top in trees:
+                return trees[top]
+        trees[path] = file.read(path)
+        return trees[path]
