@@ -62,10 +62,11 @@ class Array:
         )
         bit = np.arange(stop - start) * width + (first & 7)
         byte, shift = bit >> 3, (bit & 7).view(np.uint64)
-        values = words[byte] >> shift
+        values: NDArray[np.uint64] = words[byte] >> shift
         if width > 57:
             values |= words[byte + 8] << (np.uint64(64) - shift)
-        return (values & np.uint64((1 << width) - 1)).view(np.int64)
+        values &= np.uint64((1 << width) - 1)
+        return values.view(np.int64)
 
 
 def encode_array(values: Numbers, width: int | None = None) -> bytes:

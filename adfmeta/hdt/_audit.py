@@ -9,6 +9,7 @@ from operator import lt
 
 import numpy as np
 
+from adfmeta.hdt._array import Numbers
 from adfmeta.hdt._cursor import Broken, Problem
 from adfmeta.hdt._dictionary import Numbering
 from adfmeta.hdt._index import checked_columns
@@ -91,7 +92,8 @@ def _check_disjoint(shared: Section, own: Section, alive: Alive) -> None:
 def _check_triples(triples: Triples, numberings: Sequence[Numbering], alive: Alive) -> None:
     if isinstance(triples, BitmapTriples):
         _ = triples.roots
-    last, done = np.zeros((3, 1), np.int64), 0
+    last: Numbers = np.zeros((3, 1), np.int64)
+    done = 0
     try:
         for columns in checked_columns(triples, numberings):
             if triples.levels:

@@ -81,7 +81,7 @@ class Place(NamedTuple):
 
 @dataclass
 class Cursor:
-    """Reads on from `at`. A bad CRC32C joins `problems`; all else hides what follows, and raises."""
+    """Reads on from `at`. A bad CRC32C joins `problems`. Other faults hide the way, and raise."""
 
     data: Data
     check_data: bool = True
@@ -114,7 +114,7 @@ class Cursor:
             number |= (byte & 127) << shift
             if byte & 128:
                 return number
-        self.fail(start, f"the number at byte {start} has no end")
+        raise Place(self.path, start, self.at).fault(f"the number at byte {start} has no end")
 
     def check(self, crc: Crc, start: int) -> None:
         """Read the CRC of the bytes from `start` to here."""

@@ -1,4 +1,4 @@
-"""Writes all triples as N-Triples. Each term is spelled once, and the lines are joined from them."""
+"""Writes all triples as N-Triples. Each term is spelled once, and lines are joined from them."""
 
 import re
 from collections.abc import Iterator, Sequence

@@ -43,7 +43,7 @@ class HDTParser(Parser):
     def parse(
         self, source: InputSource, sink: Graph, *, preserve_bnode_ids: bool = False, **_: Any
     ) -> None:
-        """Blank nodes are new ones, as with any other document, unless their labels are asked for."""
+        """Blank nodes are new ones, as from any document, unless their labels are asked for."""
         stream = source.getByteStream()
         if stream is None:
             raise AdfmetaError("HDT is binary", "Give a path, bytes, or a file opened with 'rb'.")
@@ -100,7 +100,7 @@ class HDTStore(SimpleMemory):
         )
         self._opened: Reader | None = None
         self._node = lru_cache(_CACHED_NODES)(_node)
-        super().__init__(configuration and os.fspath(configuration), identifier)
+        super().__init__(os.fspath(configuration) if configuration else None, identifier)
 
     def open(self, configuration: Any, create: bool = False) -> int:
         self.close()

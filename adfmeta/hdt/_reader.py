@@ -41,7 +41,7 @@ class Reader:
         try:
             layout = Layout(self._data, check_data=verify or backend != "builtin")
             triples = layout.whole(self._name)
-            self._native = None if backend == "builtin" else Native(source, layout)
+            self._native = None if backend == "builtin" else Native(source)
         except AdfmetaError:
             unmap(self._data)
             raise

@@ -187,7 +187,7 @@ def _front_code(strings: list[bytes]) -> tuple[bytes, NDArray[np.int64]]:
 def _shared_prefixes(
     text: bytes, starts: NDArray[np.int64], lengths: NDArray[np.int64]
 ) -> NDArray[np.int64]:
-    """Compare all neighbours eight bytes at a time. They differ, at the latest at a closing zero."""
+    """Compare neighbours 8 bytes at a time. They differ at a closing zero, if not before."""
     words = words_at_every_byte(text)
     shared = np.zeros(len(starts), np.int64)
     alike = np.flatnonzero(np.arange(len(starts)) % BLOCK_SIZE)
