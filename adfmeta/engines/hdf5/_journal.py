@@ -5,17 +5,17 @@ _lock keeps other programs out, _pages holds the writes back, and _rollback comm
 
 import hashlib
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO
 
 from adfmeta._errors import AdfmetaError
 from adfmeta._output import StrPath
 from adfmeta.engines.hdf5._lock import exclusively, refuse_lockless_writer
 from adfmeta.engines.hdf5._pages import Pages, signals_kept_from_libhdf5
 from adfmeta.engines.hdf5._rollback import MAGIC, Mark, Outcome, commit, read_mark, recover
-from adfmeta.engines.hdf5._superblock import flagged_version
 
 _SUFFIX = ".adfmeta-journal"
 _LONGEST_NAME = 120  # in bytes; with the suffix it suits even encrypting file systems
@@ -107,7 +107,7 @@ def _spill_file(path: Path) -> BinaryIO:
 def _commit(descriptor: int, path: Path, pages: Pages, before: tuple[int, ...]) -> None:
     journal = _journal_of(path)
     try:
-        if any(pages.runs()) and flagged_version(cast(BinaryIO, pages)) is not None:
+        if _is_open_in_h5py(pages):
             raise AdfmetaError(
                 f"{path} was not closed after writing, so it is unchanged",
                 "Close the h5py file before the transaction ends.",
@@ -135,6 +135,13 @@ def _commit(descriptor: int, path: Path, pages: Pages, before: tuple[int, ...]) 
             raise
         if outcome is not Outcome.COMMITTED:
             raise _unchanged(path, error) from error
+
+
+def _is_open_in_h5py(pages: Pages) -> bool:
+    """If so, libhdf5 still holds some of the writes. h5py names such a file by its repr."""
+    h5f = sys.modules.get("h5py.h5f")
+    files = h5f.get_obj_ids(types=h5f.OBJ_FILE) if h5f else []
+    return any(file.name == repr(pages).encode() for file in files)
 
 
 def _raise_failure(path: Path, pages: Pages) -> None:

@@ -76,6 +76,13 @@ class Pages:
     def detach(self) -> None:
         """Forget the descriptors, whose numbers may soon stand for other files."""
         self._descriptor = self._spill = -1
+        # Its traceback may hold h5py objects that hold us. Python cannot collect that cycle,
+        # and libhdf5 would crash on freeing it after the interpreter has gone.
+        self.failure = None
+
+    def fail(self, error: BaseException) -> None:
+        if self.failure is None and self._descriptor >= 0:
+            self.failure = error
 
     # What h5py calls.
 
@@ -98,7 +105,7 @@ class Pages:
         try:
             count = self._fill(memoryview(buffer).cast("B"), self._position)
         except BaseException as error:
-            self.failure = self.failure or error
+            self.fail(error)
             raise
         self._position += count
         return count
@@ -110,7 +117,7 @@ class Pages:
         try:
             self._store(view, offset)
         except BaseException as error:
-            self.failure = self.failure or error
+            self.fail(error)
         return len(view)
 
     def truncate(self, size: int) -> int:
@@ -118,7 +125,7 @@ class Pages:
             if size < self.size:
                 self._cut(size)
         except BaseException as error:
-            self.failure = self.failure or error
+            self.fail(error)
         self.size = size
         return size
 
@@ -176,7 +183,7 @@ class Pages:
                 try:
                     self._make_room()
                 except OSError as error:
-                    self.failure = error
+                    self.fail(error)
 
     def _page(self, number: int) -> bytearray:
         page = self._memory.get(number)
@@ -266,7 +273,7 @@ def signals_kept_from_libhdf5(pages: Pages) -> Iterator[None]:
                 frame = frame.f_back
             if frame is None:
                 raise
-            pages.failure = pages.failure or error
+            pages.fail(error)
 
     guards = {}
     try:

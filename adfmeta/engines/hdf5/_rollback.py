@@ -213,9 +213,7 @@ def _settle(descriptor: int, stream: BinaryIO, mark: Mark | None) -> Outcome | N
         if found not in (old, new) and not (mark and _is_mixture(found, old, new)):
             return None
     size, mark_offset = os.fstat(descriptor).st_size, max(old_size, new_size)
-    if mark:
-        if (mark.token, mark.offset) != (token, mark_offset):
-            return None
+    if mark and (mark.token, mark.offset) == (token, mark_offset):
         for offset, old, _ in _records(stream):
             # Also where it reads as old: after a failed sync, that may be the cache alone.
             write_fully(descriptor, old, offset)
