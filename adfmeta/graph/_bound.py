@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
@@ -40,7 +41,7 @@ class Data:
         """The name that ends most like the file's path."""
         ours = Path(os.path.abspath(path)).parts[::-1]
         shared = {
-            name: len(os.path.commonprefix([ours, PurePosixPath(name).parts[::-1]]))
+            name: sum(takewhile(bool, map(str.__eq__, ours, PurePosixPath(name).parts[::-1])))
             for name in names
         }
         longest = max(shared.values())

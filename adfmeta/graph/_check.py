@@ -20,6 +20,7 @@ from adfmeta.graph._trees import Described, owners, read_files
 from adfmeta.graph._validation import GraphValidation, Violation
 
 _BATCH = 4096
+_LONGEST_ROUTE = 8
 _UNUSUAL_TERM = re.compile(
     rf"<{re.escape(ALLOTROPE)}(?!{ADF_HASH.removeprefix(ALLOTROPE)}(?:{'|'.join(HASH_TERMS)})>)"
     rf"[^>]*+(?:{'|'.join(f'(?<={name})' for name in HASH_TERMS)})"
@@ -128,19 +129,30 @@ def _record(
 ) -> None:
     """Say where each violation is in the user's terms, once, and in a steady order."""
     owner_of = owners(index, files) if results else {}
+    referrers = cache(index.referrers)
     seen = set()
     for violation, result, triples in results:
         answer._results[result] = triples
         if violation.file is None and violation.node in owner_of:
             file, path, _ = owner_of[violation.node]
             violation = replace(violation, file=file.tree.name, path=path)
-        if violation.node is not None and ":" not in violation.node:
-            violation = replace(violation, node="_:" + violation.node)
         seen.add(violation)
     answer.violations += sorted(
-        seen,
+        (
+            replace(v, node=_route(v.node, referrers())) if v.node and ":" not in v.node else v
+            for v in seen
+        ),
         key=lambda v: (v.status is Status.INTACT, v.file or "", v.path or "", v.message, repr(v)),
     )
+
+
+def _route(node: str, referrers: dict[str, tuple[str, str]]) -> str:
+    """A blank node's label tells a reader nothing, but the way to it from an IRI does."""
+    steps: list[str] = []
+    while ":" not in node and node in referrers and len(steps) < _LONGEST_ROUTE:
+        node, predicate = referrers[node]
+        steps.append(predicate)
+    return " ".join([node if ":" in node else "[]", *reversed(steps)])
 
 
 def _unchecked(answer: GraphValidation, message: str) -> None:

@@ -4,6 +4,7 @@ from binascii import b2a_base64
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 
 from adfmeta._output import StrPath
 from adfmeta._version import __version__
@@ -79,11 +80,23 @@ def _binary(value: bytes) -> str:
     return f'"{b2a_base64(value, newline=False).decode()}"^^xsd:base64Binary'
 
 
+@lru_cache(maxsize=1024)
+def _typed(datatype: str | None, shape: Shape | None) -> str:
+    text = "" if datatype is None else f" ;\n    adfmeta:datatype {literal(datatype)}"
+    return text if shape is None else f'{text} ;\n    adfmeta:shape "{shape_text(shape)}"'
+
+
+@lru_cache(maxsize=1024)
+def _attribute_head(name: str, datatype: str, shape: Shape | None) -> str:
+    return f"a adfmeta:Attribute ;\n    hdf:name {literal(name)}{_typed(datatype, shape)}"
+
+
 class _Writer:
     def __init__(self, base: str) -> None:
         self._base = base
         self._pieces: list[str] = []
         self._written: dict[object, str] = {}
+        self._attributes: dict[tuple[str, Attribute], str] = {}
 
     def chunks(self, trees: Iterable[Tree], run: Run) -> Iterator[bytes]:
         self._pieces.append(prefix_lines(*_PREFIXES))
@@ -92,10 +105,11 @@ class _Writer:
         for tree in trees:
             fingerprint, ids = identify(tree)
             self._file(tree, fingerprint, ids, activity)
-            members = members_by_group(tree)
+            members, method = members_by_group(tree), self._method(tree)
             for path, node in tree.nodes.items():
                 name = f"file:_{ids[path]}"
-                self._node(tree, node, name, [ids[each] for each in members.get(path, ())])
+                listed = [ids[each] for each in members[path]] if path in members else []
+                self._node(node, name, method, listed)
                 if node.blocks is not None:
                     yield from self._hash_dataset(tree, node.blocks, name)
                 if len(self._pieces) > _PIECES_PER_CHUNK:
@@ -107,10 +121,9 @@ class _Writer:
     def _flush(self) -> bytes:
         chunk = "".join(self._pieces).encode()
         self._pieces.clear()
-        if len(self._written) > _REMEMBERED:
-            self._written = {k: v for k, v in self._written.items() if "attribute:" not in v}
-            if len(self._written) > _REMEMBERED // 2:
-                self._written.clear()
+        for shared in self._written, self._attributes:
+            if len(shared) > _REMEMBERED:
+                shared.clear()
         return chunk
 
     def _say(self, subject: str, statements: list[str]) -> str:
@@ -157,48 +170,40 @@ class _Writer:
         self._say("file:", statements)
         self._pieces.append(f"{activity} prov:used file: .\n")
 
-    def _node(self, tree: Tree, node: Node, name: str, members: list[str]) -> None:
-        statements = [
-            f"a {CLASSES[node.kind]} ;\n    adfmeta:path {literal(node.path)} ;\n"
+    def _node(self, node: Node, name: str, method: str, members: list[str]) -> None:
+        text = (
+            f"\n{name} a {CLASSES[node.kind]} ;\n    adfmeta:path {literal(node.path)} ;\n"
             "    adfmeta:inFile file:"
-        ]
+        )
         if node.path != "/":
-            statements.append(f"hdf:name {literal(last_name(node.path))}")
-        if node.datatype is not None:
-            statements.append(f"adfmeta:datatype {literal(node.datatype)}")
-        if node.shape is not None:
-            statements.append(f'adfmeta:shape "{shape_text(node.shape)}"')
+            text += f" ;\n    hdf:name {literal(last_name(node.path))}"
+        text += _typed(node.datatype, node.shape)
         if node.target is not None:
-            statements.append(f"adfmeta:target {literal(node.target)}")
+            text += f" ;\n    adfmeta:target {literal(node.target)}"
         if node.problem is not None:
-            statements.append(f"adfmeta:problem {literal(node.problem)}")
+            text += f" ;\n    adfmeta:problem {literal(node.problem)}"
         if node.attributes is None:
-            statements.append("adfmeta:omits adfmeta:attribute")
+            text += " ;\n    adfmeta:omits adfmeta:attribute"
         elif node.attributes:
-            names = [self._written.get(a) or self._attribute(*a) for a in node.attributes.items()]
-            statements.append("adfmeta:attribute " + ",\n        ".join(names))
+            names = [self._attributes.get(a) or self._attribute(a) for a in node.attributes.items()]
+            text += " ;\n    adfmeta:attribute " + ",\n        ".join(names)
         if members:
-            statements.append("hdf:member file:_" + ",\n        file:_".join(members))
+            text += " ;\n    hdf:member file:_" + ",\n        file:_".join(members)
         if node.digest is not None:
-            statements.append(
-                f"adf-audit:hasDigest {name}-digest .\n{name}-digest a adf-audit:Digest ;\n"
-                f"    adf-audit:hasDigestMethod {self._method(tree)} ;\n"
+            text += (
+                f" ;\n    adf-audit:hasDigest {name}-digest .\n"
+                f"{name}-digest a adf-audit:Digest ;\n"
+                f"    adf-audit:hasDigestMethod {method} ;\n"
                 f"    adf-audit:digestValue {_binary(node.digest)}"
             )
-        self._say(name, statements)
+        self._pieces.append(text + " .\n")
 
-    def _attribute(self, name: str, attribute: Attribute) -> str:
-        datatype, shape, digest = attribute
-        statements = [
-            f"a adfmeta:Attribute ;\n    hdf:name {literal(name)} ;\n"
-            f"    adfmeta:datatype {literal(datatype)}"
-        ]
-        if shape is not None:
-            statements.append(f'adfmeta:shape "{shape_text(shape)}"')
-        if digest is not None:
-            statements.append(f"adfmeta:valueDigest {_binary(digest)}")
-        subject = self._written[name, attribute] = f"attribute:{attribute_id(name, attribute)}"
-        return self._say(subject, statements)
+    def _attribute(self, entry: tuple[str, Attribute]) -> str:
+        name, (datatype, shape, digest) = entry
+        subject = self._attributes[entry] = f"attribute:{attribute_id(*entry)}"
+        value = "" if digest is None else f" ;\n    adfmeta:valueDigest {_binary(digest)}"
+        self._pieces.append(f"\n{subject} {_attribute_head(name, datatype, shape)}{value} .\n")
+        return subject
 
     def _hash_dataset(self, tree: Tree, blocks: Blocks, name: str) -> Iterator[bytes]:
         method = self._method(tree, blocks.shape)

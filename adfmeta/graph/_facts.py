@@ -70,8 +70,14 @@ def _in_order(names: Iterable[str]) -> list[str]:
 def _attribute_record(name: str, attribute: Attribute) -> str:
     datatype, shape, digest = attribute
     return (
-        f"{_field(name)}\t{_field(datatype)}\t{_ABSENT if shape is None else shape_text(shape)}"
-        f"\t{_ABSENT if digest is None else digest.hex()}\n"
+        f"{_attribute_head(name, datatype, shape)}{_ABSENT if digest is None else digest.hex()}\n"
+    )
+
+
+@lru_cache(maxsize=1024)
+def _attribute_head(name: str, datatype: str, shape: Shape | None) -> str:
+    return (
+        f"{_field(name)}\t{_field(datatype)}\t{_ABSENT if shape is None else shape_text(shape)}\t"
     )
 
 

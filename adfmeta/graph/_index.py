@@ -25,7 +25,7 @@ class Index:
             self._fill(quads)
 
     def _fill(self, quads: Iterable[Any]) -> None:
-        by_predicate: dict[ox.NamedNode, _Values] = {}
+        by_predicate: dict[str, _Values] = {}
         strings: dict[str, str] = {}
         shared = strings.setdefault
         for quad in quads:
@@ -33,10 +33,11 @@ class Index:
                 subject, value = quad.subject.value, quad.object.value
             except AttributeError:  # a triple term
                 continue
-            said = by_predicate.get(quad.predicate)
+            predicate = quad.predicate.value
+            said = by_predicate.get(predicate)
             if said is None:
-                name = shorten(usual_term(quad.predicate.value))
-                said = by_predicate[quad.predicate] = self._by_name.setdefault(name, {})
+                name = shorten(usual_term(predicate))
+                said = by_predicate[predicate] = self._by_name.setdefault(name, {})
             if "%" in value and _is_encoded(quad.object):
                 value = percent_decoded(value)
             value = shared(value, value)
@@ -63,19 +64,29 @@ class Index:
         return self._by_name.get(predicate, _NOTHING)
 
     def objects(self, predicate: str) -> Iterable[str]:
-        self.subjects(predicate, "")
-        return self._inverse[predicate]
+        return self._inverse_of(predicate)
+
+    def referrers(self) -> dict[str, tuple[str, str]]:
+        """For each value, a subject and predicate that lead to it."""
+        return {
+            value: (subjects[0], predicate)
+            for predicate in sorted(self._by_name)
+            for value, subjects in self._inverse_of(predicate).items()
+        }
 
     def says_anything_of(self, subject: str) -> bool:
         return any(subject in said for said in self._by_name.values())
 
     def subjects(self, predicate: str, value: str) -> Sequence[str]:
+        return self._inverse_of(predicate).get(value, ())
+
+    def _inverse_of(self, predicate: str) -> dict[str, list[str]]:
         if predicate not in self._inverse:
             inverse = self._inverse[predicate] = {}
             for subject, found in self._by_name.get(predicate, _NOTHING).items():
                 for each in (found,) if isinstance(found, str) else found:
                     inverse.setdefault(each, []).append(subject)
-        return self._inverse[predicate].get(value, ())
+        return self._inverse[predicate]
 
 
 def _is_encoded(term: Any) -> bool:

@@ -46,7 +46,7 @@ def from_rdflib(graph: rdflib.Graph) -> Iterator[ox.Quad]:
         raise AdfmetaError(
             f"a {type(graph).__name__} is no source of RDF", "Give a path or an rdflib graph."
         )
-    term = cache(lambda t: ox.BlankNode() if isinstance(t, rdflib.BNode) else native_term(t))
+    term: Any = cache(lambda t: ox.BlankNode() if isinstance(t, rdflib.BNode) else native_term(t))
     try:
         if not isinstance(graph, rdflib.ConjunctiveGraph):
             yield from (ox.Quad(term(s), term(p), term(o)) for s, p, o in graph)

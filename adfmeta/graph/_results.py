@@ -42,7 +42,7 @@ def read_report(report: Iterable[ox.Quad]) -> Iterator[Result]:
             values.setdefault(triple.predicate.value.removeprefix(SH), []).append(triple.object)
         # Engines number their blank nodes alike from run to run.
         fresh = {result: ox.BlankNode()}
-        yield _violation(values), fresh[result], _copy(result, said, fresh)  # type: ignore[misc]
+        yield _violation(values), fresh[result], _copy(result, said, fresh)
 
 
 def _violation(values: dict[str, list[Any]]) -> Violation:

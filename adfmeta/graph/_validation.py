@@ -26,8 +26,9 @@ class Violation:
     """One result of a check.
 
     `kind` is "shacl", "description" (it is edited or contradicts itself), "data" (the data no
-    longer gives it), "unchecked" or "input". `node` is the focus node, and `file` and `path` the
-    object that it belongs to, where known. A warning or note of a shape has the status intact.
+    longer gives it), "unchecked" or "input". `node` is the focus node, or for a blank one the way
+    to it. `file` and `path` are the object that it belongs to, where known.
+    A warning or note of a shape has the status intact.
     """
 
     kind: str
