@@ -1,6 +1,7 @@
 """`bind`: tie a graph to its data."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from adfmeta._errors import UnverifiableError
@@ -9,6 +10,8 @@ from adfmeta._output import StrPath
 if TYPE_CHECKING:
     import pyoxigraph as ox
 
+    from adfmeta.digest._tree import Tree
+    from adfmeta.engines._base import Plan
     from adfmeta.graph._live import LiveGraph
 
 
@@ -24,7 +27,6 @@ def bind(graph: Any, data: StrPath) -> "LiveGraph":
 
 
 def bind_quads(quads: "Iterable[ox.Quad]", data: StrPath) -> "LiveGraph":
-    from adfmeta._verbs._workers import call
     from adfmeta.graph._index import Index
     from adfmeta.graph._live import LiveGraph
     from adfmeta.graph._trees import read_files
@@ -35,4 +37,13 @@ def bind_quads(quads: "Iterable[ox.Quad]", data: StrPath) -> "LiveGraph":
         raise UnverifiableError(
             "the graph describes no file", "Give a graph that `adfmeta describe` wrote."
         )
-    return LiveGraph(index, files, data, call)
+    return LiveGraph(index, files, data, read_data)
+
+
+def read_data(canonicalization: str, path: str, plan: "Plan") -> "Tree":
+    """On all cores, and on the command line in a worker that may crash."""
+    from adfmeta._verbs._dispatch import cores
+    from adfmeta._verbs._workers import call, progress
+    from adfmeta.graph._bound import read_by
+
+    return call(read_by, canonicalization, path, replace(plan, jobs=cores(), progress=progress))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from adfmeta._errors import AdfmetaError
 from adfmeta._output import StrPath
+from adfmeta._verbs._bind import read_data
 from adfmeta.graph._validation import GraphValidation, Validation, Violation
 
 if TYPE_CHECKING:
@@ -26,7 +27,6 @@ def validate(
     longer gives is a violation too. `fast=False` keeps to pyshacl where the extra `fast` is there.
     """
     from adfmeta._verbs._sources import graph_quads
-    from adfmeta._verbs._workers import call
     from adfmeta.graph._check import check_graph
     from adfmeta.graph._live import LiveGraph
 
@@ -35,7 +35,7 @@ def validate(
     if data is not None and not os.path.exists(data):
         raise AdfmetaError(f"{os.fspath(data)} does not exist", "Name the data's file or folder.")
     extra_shapes = _read_shapes(shapes if isinstance(shapes, list | tuple) else [shapes])
-    bind = None if data is None else partial(LiveGraph, data=data, call=call)
+    bind = None if data is None else partial(LiveGraph, data=data, read=read_data)
     answers = []
     for graph in graphs:
         name = _name(graph)

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path, PurePosixPath, PureWindowsPath
-from typing import Any
 
 from adfmeta._errors import AdfmetaError, DamagedError, UnverifiableError
 from adfmeta._output import StrPath
@@ -16,14 +15,16 @@ from adfmeta.engines._base import Engine, Plan
 from adfmeta.graph._describe import members_by_group
 from adfmeta.graph._nodes import Method
 
-# Runs a function with its arguments, perhaps in another process.
-Call = Callable[..., Any]
+# Calls `read_by` with its arguments, perhaps in another process.
+Read = Callable[[str, str, Plan], Tree]
 
 _SECOND = 10**9
 
 
-def call_here(function: Callable[..., Any], *arguments: Any) -> Any:
-    return function(*arguments)
+def read_by(canonicalization: str, path: str, plan: Plan) -> Tree:
+    from adfmeta.engines._registry import engine_for_iri
+
+    return engine_for_iri(canonicalization)._read(path, plan)
 
 
 class Data:
@@ -84,10 +85,10 @@ class Data:
 class BoundFile:
     """One described file and its data."""
 
-    def __init__(self, tree: Tree, data: Data, call: Call) -> None:
+    def __init__(self, tree: Tree, data: Data, read: Read) -> None:
         self.tree = tree
         self._data = data
-        self._call = call
+        self._read = read
         self._by_method = {(tree.algorithm, tree.canonicalization): self}
         self._members = members_by_group(tree)
 
@@ -97,7 +98,7 @@ class BoundFile:
         canonicalization = next(iter(method.canonicalizations), self.tree.canonicalization)
         if (algorithm, canonicalization) not in self._by_method:
             tree = replace(self.tree, algorithm=algorithm, canonicalization=canonicalization)
-            self._by_method[algorithm, canonicalization] = BoundFile(tree, self._data, self._call)
+            self._by_method[algorithm, canonicalization] = BoundFile(tree, self._data, self._read)
         return self._by_method[algorithm, canonicalization]
 
     def paths_within(self, top: str) -> list[str]:
@@ -126,12 +127,10 @@ class BoundFile:
         plan = Plan(
             algorithm=algorithm,
             only=() if path == "/" else (path,),
-            jobs=os.cpu_count() or 1,
             _recorded=self._part(path),
             _chain=path == "/",
         )
-        tree: Tree = self._call(_read, engine.canonicalization, os.fspath(self.location), plan)
-        return tree
+        return self._read(engine.canonicalization, os.fspath(self.location), plan)
 
     def stamp(self) -> object:
         """Equal at two times only if the file did not change between them."""
@@ -153,9 +152,3 @@ class BoundFile:
         homes = [nodes[path].target or "/" for path in paths if nodes[path].kind is Kind.HARD_LINK]
         wanted = [*reversed(list(ancestors(top))), *paths, *filter(nodes.__contains__, homes)]
         return replace(self.tree, nodes={path: nodes[path] for path in wanted}, findings=[])
-
-
-def _read(canonicalization: str, path: str, plan: Plan) -> Tree:
-    from adfmeta.engines._registry import engine_for_iri
-
-    return engine_for_iri(canonicalization)._read(path, plan)

@@ -12,7 +12,7 @@ from adfmeta._output import StrPath
 from adfmeta.digest._algorithms import DIGEST_SIZES
 from adfmeta.digest._selection import normal_path
 from adfmeta.digest._tree import Tree, ancestors
-from adfmeta.graph._bound import BoundFile, Call, Data, call_here
+from adfmeta.graph._bound import BoundFile, Data, Read
 from adfmeta.graph._describe import table_digest
 from adfmeta.graph._index import Index
 from adfmeta.graph._live_node import LiveNode
@@ -29,14 +29,12 @@ class LiveGraph:
     Iterating gives the node of each file, object and hash dataset.
     """
 
-    def __init__(
-        self, index: Index, files: list[Described], data: StrPath, call: Call = call_here
-    ) -> None:
+    def __init__(self, index: Index, files: list[Described], data: StrPath, read: Read) -> None:
         self._index = index
         self._files = files
         self._latest = {file.tree.name: file for file in files}
         self._data = Data(data, set(self._latest))
-        self._bound = {file.subject: BoundFile(file.tree, self._data, call) for file in files}
+        self._bound = {file.subject: BoundFile(file.tree, self._data, read) for file in files}
         self._owners = owners(index, files)
         self._subjects = {
             (file.subject, path): subject for file in files for subject, path in file.paths.items()

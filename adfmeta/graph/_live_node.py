@@ -14,8 +14,6 @@ from adfmeta.graph._facts import shape_text
 from adfmeta.graph._namespaces import is_hdf5
 from adfmeta.graph._trees import Role
 
-Read = Callable[[BoundFile, str], Tree]
-
 _HARD_LINK = 0  # libhdf5's H5L_TYPE_HARD
 
 
@@ -105,7 +103,7 @@ class LiveNode:
             raise self._missing()
         raise UnverifiableError(f"{self.path} could not be read", "Verify the file to see why.")
 
-    def _matches(self, read: Read) -> bool:
+    def _matches(self, read: Callable[[BoundFile, str], Tree]) -> bool:
         try:
             now = read(self._bound, self.path)
         except AdfmetaError as error:

@@ -10,6 +10,7 @@ import json
 import os
 import re
 from collections.abc import Iterable, Iterator
+from typing import Any
 from xml.parsers import expat
 
 from adfmeta import _limits as limits
@@ -17,6 +18,8 @@ from adfmeta._errors import AdfmetaError
 from adfmeta.graph._document import Document
 from adfmeta.graph._formats import JSON_LD, RDF_XML
 
+MAX_JSON_LD_TERM_CHAIN = 16
+MAX_XML_TAG_BYTES = 16 * limits.MIB  # expat scans an open tag again for each MiB of it
 MAX_XML_ENTITY_BYTES = 1024  # after expansion; real ones abbreviate a namespace
 
 _LONG = limits.MIB
@@ -124,7 +127,42 @@ def _screen_json(document: Document, lifted: Lifted) -> bytes:
         except ValueError as error:
             raise _bad_string(text, match.start()) from error
 
-    return _JSON_STRING.sub(screen, text) if len(text) > _LONG else text
+    def check(pairs: list[tuple[str, Any]]) -> tuple[tuple[str, Any], ...]:
+        for key, value in pairs:
+            if key == "@context":
+                _limit_term_chains(document.name, value)
+        return tuple(pairs)
+
+    screened_text = _JSON_STRING.sub(screen, text) if len(text) > _LONG else text
+    try:
+        json.loads(screened_text.decode(), object_pairs_hook=check, parse_int=len, parse_float=len)
+    except json.JSONDecodeError as error:
+        raise SyntaxError(error.msg, (None, error.lineno, 0, None)) from error
+    except UnicodeDecodeError as error:
+        line = screened_text.count(b"\n", 0, error.start) + 1
+        raise SyntaxError("a byte that is not UTF-8", (None, line, 0, None)) from error
+    return screened_text
+
+
+def _limit_term_chains(name: str, contexts: Any) -> None:
+    """A term may be defined through another, and the native parser recurses along such chains."""
+    for context in contexts if isinstance(contexts, list) else [contexts]:
+        needs: dict[str, set[str]] = {}
+        for term, definition in context if isinstance(context, tuple) else ():
+            parts = definition if isinstance(definition, tuple) else [("@id", definition)]
+            words = [term, *(word for _, word in parts if isinstance(word, str))]
+            prefixes = [word.partition(":")[0] for word in words if "://" not in word]
+            needs.setdefault(term, set()).update({*words, *prefixes} - {term})
+        for _ in range(MAX_JSON_LD_TERM_CHAIN):
+            needs = {
+                term: them for term, them in needs.items() if not needs.keys().isdisjoint(them)
+            }
+        if needs:
+            raise AdfmetaError(
+                f"{name} defines a term through a cycle, or through more than "
+                f"{MAX_JSON_LD_TERM_CHAIN} others",
+                "Give the terms of its @context full IRIs.",
+            )
 
 
 def xml_chunks(document: Document) -> Iterator[bytes]:
@@ -143,7 +181,7 @@ def _check_xml(document: Document) -> None:
     parser = expat.ParserCreate("utf-8")
     sizes: dict[str, int] = {}
     prolog: list[bytes] | None = []
-    depth = 0
+    depth = size = 0
 
     def refuse_entities() -> None:
         raise AdfmetaError(
@@ -180,6 +218,12 @@ def _check_xml(document: Document) -> None:
             if prolog is not None:
                 prolog.append(chunk)
             parser.Parse(chunk)
+            size += len(chunk)
+            if size - parser.CurrentByteIndex > 2 * MAX_XML_TAG_BYTES:  # expat may defer as much
+                raise AdfmetaError(
+                    f"{document.name} has a tag or comment of more than {MAX_XML_TAG_BYTES} bytes",
+                    "Write long literals between tags, not as attributes.",
+                )
         parser.Parse(b"", True)
     except expat.ExpatError as error:
         detail = expat.ErrorString(error.code)

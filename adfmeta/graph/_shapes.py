@@ -109,6 +109,6 @@ def _refuse_network(query: str) -> None:
                     "a shape uses SERVICE or FROM, and adfmeta fetches nothing",
                     "Put that data in the graph that you validate.",
                 )
-            waiting += dict.values(part)
+            waiting.extend(dict.values(part))
         elif isinstance(part, Iterable) and not isinstance(part, str):
-            waiting += part
+            waiting.extend(part)
