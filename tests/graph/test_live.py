@@ -177,8 +177,8 @@ def test_sparql_functions_never_serve_a_stale_value(graph, data):
     def ask(query):
         return list(store.query(query, prefixes=PREFIXES, custom_functions=functions))
 
-    query = """SELECT (adfmeta:matches(?d) AS ?same) (adfmeta:recompute(?d) = ?value AS ?equal) {
-        [] adfmeta:path "/g/x" ; adf-audit:hasDigest ?d . ?d adf-audit:digestValue ?value }"""
+    query = """SELECT (adfmeta:matches(?d) AS ?same) (sameTerm(adfmeta:recompute(?d), ?v) AS ?e) {
+        [] adfmeta:path "/g/x" ; adf-audit:hasDigest ?d . ?d adf-audit:digestValue ?v }"""
     time.sleep(0.1)  # old enough to be remembered
     times = data.stat()
     for value, expected in (None, "true"), (9, "false"), (0, "true"):

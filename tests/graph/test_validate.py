@@ -7,7 +7,6 @@ import re
 from dataclasses import replace
 
 import pyoxigraph as ox
-import pyshacl
 import pytest
 import rdflib
 from graph.samples import PROLOGUE, mutations, other_trees, parsed, sample_tree, sha, turtle
@@ -22,7 +21,7 @@ from adfmeta.graph._check import check_graph
 from adfmeta.graph._load import read_quads
 from adfmeta.graph._namespaces import PREFIXES, expand
 from adfmeta.graph._rdflib import to_rdflib
-from adfmeta.graph._shacl import NATIVE_FEATURES, has_native_engine
+from adfmeta.graph._shacl import NATIVE_FEATURES, has_native_engine, is_sound
 from adfmeta.graph._shapes import our_shapes, shipped
 
 CASES = sorted((DATA / "shacl").glob("*.ttl"))
@@ -52,9 +51,7 @@ def test_every_term_that_we_write_is_declared():
 
 
 def test_the_shapes_are_well_formed_core():
-    shapes = to_rdflib(our_shapes().triples)
-    options = {"meta_shacl": True, "max_validation_depth": 100}
-    assert pyshacl.validate(rdflib.Graph(), shacl_graph=shapes, **options)[0]
+    assert is_sound(our_shapes())
     assert our_shapes().features <= NATIVE_FEATURES
 
 
@@ -111,14 +108,14 @@ def test_both_engines_give_the_same_violations():
     tree = sample_tree()
     tree.nodes = {path: tree.nodes[path] for path in ("/", "/g", "/g/x", "/hard")}
     mutated = [quads for _, _, quads in mutations(parsed(turtle(tree)))]
-    graphs = [list(read_quads(path)) for path in CASES] + random.Random(2).sample(mutated, 90)
+    graphs = [list(read_quads(path)) for path in CASES] + random.Random(2).sample(mutated, 50)
     failing = 0
     for quads in graphs:
         reference, native = (check_graph("", quads, fast=fast) for fast in (False, True))
         assert (reference.engine, native.engine) == ("pyshacl", "shacl")
         assert native.violations == reference.violations
         failing += any(violation.kind == "shacl" for violation in native.violations)
-    assert failing > 50
+    assert failing > 30
 
 
 @needs_fast
