@@ -1,6 +1,7 @@
 """Read and write HDT, the compact binary form of an RDF graph, with every CRC checked.
 
 _cursor        VBytes, CRCs, and reading that never trusts a size
+_strings, _front_coding    sort, code and copy millions of strings with numpy
 _control, _array, _bitmap, _section, _dictionary, _triples, _header
                one structure of the format each, reader and writer side by side
 _layout        walks a file, and goes on past damage

@@ -27,7 +27,7 @@ def id_type(largest: int) -> type[np.integer[Any]]:
     return np.int32 if largest < 1 << 31 else np.int64
 
 
-def words_at_every_byte(padded: bytes) -> NDArray[np.uint64]:
+def words_at_every_byte(padded: bytes | memoryview) -> NDArray[np.uint64]:
     return np.ndarray((len(padded) - 7,), "<u8", padded, strides=(1,))
 
 

@@ -52,9 +52,10 @@ def _check_section(section: Section, alive: Alive) -> None:
     literals_allowed = section.place.path.endswith("objects")
     disorder, utf16 = None, True
     last: list[bytes] = []
-    for batch in section.batches():
-        spell(section, batch, b"")
-        if not literals_allowed and b'\0"' in b"\0".join([b"", *batch]):
+    for text in section.texts():
+        spell(section, text)
+        batch = text.split(b"\0")[:-1]
+        if not literals_allowed and b'\0"' in b"\0" + text:
             raise section.place.fault("a literal stands as a subject or a predicate")
         run, last = last + batch, batch[-1:]
         if disorder is None and not all(map(lt, run, run[1:])):
@@ -80,9 +81,9 @@ def _check_disjoint(shared: Section, own: Section, alive: Alive) -> None:
         return
 
     def terms(section: Section) -> Iterator[bytes]:
-        for batch in section.batches():
+        for text in section.texts():
             alive()
-            yield from batch
+            yield from text.split(b"\0")[:-1]
 
     for first, second in pairwise(merge(terms(shared), terms(own))):
         if first == second:

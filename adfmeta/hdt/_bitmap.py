@@ -1,15 +1,14 @@
 """Bitmaps, in which a set bit ends a run of siblings."""
 
-from bisect import bisect_right
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from adfmeta.hdt._array import FEW, batches, id_type
 from adfmeta.hdt._cursor import CRC8, CRC32, Cursor, vbyte
 
 _PLAIN = 1
-_SET_BITS = [[bit for bit in range(8) if byte >> bit & 1] for byte in range(256)]
 
 
 class Bitmap:
@@ -27,7 +26,7 @@ class Bitmap:
         octets = np.frombuffer(self._data[base + (start >> 3) : base + (stop + 7 >> 3)], np.uint8)
         return np.unpackbits(octets, bitorder="little")[start & 7 :][: stop - start]
 
-    def as_number(self, start: int, stop: int) -> int:
+    def _as_number(self, start: int, stop: int) -> int:
         """The bits from `start`, lowest first. Some from beyond `stop` may follow."""
         base = self.place.start
         octets = self._data[base + (start >> 3) : base + (stop + 7 >> 3)]
@@ -35,29 +34,44 @@ class Bitmap:
 
     def runs_before(self, position: int) -> int:
         word = position >> 6
-        rest = self.as_number(word << 6, position) & (1 << (position & 63)) - 1
+        rest = self._as_number(word << 6, position) & (1 << (position & 63)) - 1
         return self._runs_before_word[word] + rest.bit_count()
 
     def run_of_each(self, start: int, stop: int) -> NDArray[np.int64]:
         """For each position, the number of its run, from 0."""
-        bits = self.bits(start, stop)
-        return np.cumsum(bits, dtype=np.int64) - bits + self.runs_before(start)
+        bits = self.bits(start, stop).astype(np.int64)
+        return np.cumsum(bits) - bits + self.runs_before(start)
 
-    def start_of(self, run: int) -> int:
-        """The position after the first `run` set bits, of which there must be that many."""
-        if not run:
-            return 0
-        before = self._runs_before_word
-        word = bisect_right(before, run - 1) - 1
-        left = run - before[word]
-        position, at = word << 6, self.place.start + (word << 3)
-        for byte in self._data[at : at + 8]:
-            ones = _SET_BITS[byte]
-            if left <= len(ones):
-                return position + ones[left - 1] + 1
-            left -= len(ones)
-            position += 8
-        raise self.place.fault("the bitmap changed while it was open")
+    def span(self, first: int, runs: int) -> tuple[int, int, int]:
+        """Start and stop of `runs` runs from number `first`, which must exist.
+
+        Also their bits, lowest first, if they are few.
+        """
+        marks = self._marks
+        start = marks[first >> 3]
+        last = first + (runs if runs <= FEW else 1)
+        bits = ahead = self._as_number(start, marks[last + 7 >> 3])
+        if skipped := first & 7:
+            for _ in range(skipped - 1):
+                ahead &= ahead - 1
+            size = (ahead & -ahead).bit_length()
+            start += size
+            bits = ahead = bits >> size
+        if runs > FEW:
+            return start, self.span(first + runs - 1, 1)[1], 0
+        for _ in range(runs - 1):
+            ahead &= ahead - 1
+        return start, start + (ahead & -ahead).bit_length(), bits
+
+    @cached_property
+    def _marks(self) -> memoryview:
+        """The start of every eighth run, and then the end."""
+        marks, runs = [np.zeros(1, np.int64)], 0
+        for start, stop in batches(0, self.count):
+            ends = np.flatnonzero(self.bits(start, stop).view(bool))
+            marks.append(ends[7 - runs % 8 :: 8] + start + 1)
+            runs += len(ends)
+        return np.concatenate([*marks, [self.count]]).astype(id_type(self.count)).data
 
     @cached_property
     def _runs_before_word(self) -> memoryview:

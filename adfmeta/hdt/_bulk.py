@@ -37,8 +37,8 @@ def write_triples(quads: "Iterable[pyoxigraph.Quad | pyoxigraph.Triple]", stream
 def write_from_ntriples(chunks: Iterable[bytes], stream: BinaryIO) -> None:
     """`chunks` are UTF-8, cut anywhere. Raises SyntaxError where pyoxigraph does."""
     builder = Builder()
-    for terms, rows in read_ntriples(chunks):
-        builder.add(terms, rows)
+    for text, rows in read_ntriples(chunks):
+        builder.add(text, rows)
     stream.writelines(builder.finish())
 
 

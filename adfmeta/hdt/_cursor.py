@@ -1,6 +1,6 @@
 """VBytes, CRCs, and reading that never trusts a size."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from mmap import mmap
 from typing import NamedTuple, NoReturn
@@ -15,6 +15,7 @@ Span = tuple[int, int]
 
 RESTORE = "Restore the file from a copy."
 _MAX_VBYTE_BYTES = 10
+_PIECE_BYTES = MIB // 4
 
 
 class Crc(NamedTuple):
@@ -29,6 +30,13 @@ class Crc(NamedTuple):
 CRC8 = Crc("CRC8", 1, crc8.smbus)
 CRC16 = Crc("CRC16", 2, crc16.arc)
 CRC32 = Crc("CRC32C", 4, crc32.iscsi)
+
+
+def crc32_of(pieces: Iterable[bytes]) -> int:
+    crc = 0
+    for piece in pieces:
+        crc = crc32.iscsi(piece, crc)
+    return crc
 
 
 def vbyte(number: int) -> bytes:
@@ -139,14 +147,14 @@ class Cursor:
         if not self.check_data:
             self.skip(CRC32.size)
             return place
-        computed = 0
-        for start in range(place.start, place.stop, MIB // 4):
-            piece = self.data[start : min(start + MIB // 4, place.stop)]
-            computed = crc32.iscsi(piece, computed)
-            self.progress(len(piece))
-        if problem := self._compare(CRC32, place.start, computed):
+        if problem := self._compare(CRC32, place.start, crc32_of(self._pieces(place))):
             self.problems.append(problem)
         return place
+
+    def _pieces(self, place: Place) -> Iterator[bytes]:
+        for start in range(place.start, place.stop, _PIECE_BYTES):
+            yield (piece := self.data[start : min(start + _PIECE_BYTES, place.stop)])
+            self.progress(len(piece))
 
     def _fields(self, layout: str) -> list[int]:
         return [self.number() if code == "b" else self.vbyte() for code in layout]

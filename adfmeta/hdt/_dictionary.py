@@ -1,19 +1,19 @@
 """The four-section dictionary, which numbers the terms of each role from 1."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from itertools import chain, product
 
 from adfmeta.hdt._array import Numbers
 from adfmeta.hdt._control import HDT, Control, Opens, encode_control, read_control
 from adfmeta.hdt._cursor import Broken, Cursor
-from adfmeta.hdt._section import AS_UTF16, Section, encode_section
+from adfmeta.hdt._section import Section, encode_section
+from adfmeta.hdt._strings import Strings
 
 FORMAT = f"{HDT}dictionaryFour"
 SECTIONS = ("shared", "subjects", "predicates", "objects")
 ROLES = ("subject", "predicate", "object")
 
 _AFTER_SHARED, _AFTER_SUBJECTS = 1, 2  # the mappings: where the ids of objects go on
-_CACHED_BLOCKS = 1 << 12  # of each section
 
 
 def read_dictionary_control(cursor: Cursor) -> Control:
@@ -33,38 +33,31 @@ class Numbering:
         self.role = role
         self.sections = sections
         self.last = sections[-1][0] + sections[-1][1].count
-        self._cached = [
-            (before, section, lru_cache(_CACHED_BLOCKS)(section.block))
-            for before, section in sections
-            if section.count
-        ]
+        self._filled = [(before, section) for before, section in sections if section.count]
 
     def term(self, number: int) -> str:
-        for before, section, block in self._cached:
-            if 0 <= (at := number - before - 1) < section.count:
-                size = section.block_size
+        for before, section in self._filled:
+            if 0 <= (index := number - before - 1) < section.count:
                 try:
-                    return block(at // size)[at % size].decode()
+                    return section.string(index).decode()
                 except UnicodeDecodeError:
-                    raise section.place.fault(f"string {at + 1} is not UTF-8") from None
+                    raise section.place.fault(f"string {index + 1} is not UTF-8") from None
         raise self._no_such(number)
 
     def find(self, term: bytes) -> int | None:
-        for before, section, block in self._cached:
-            for utf16 in _orders(term):
-                number = section.block_for(term, utf16=utf16)
-                if number >= 0 and term in (strings := block(number)):
-                    return before + number * section.block_size + strings.index(term) + 1
+        for utf16 in _orders(term):
+            for before, section in self._filled:
+                if (index := section.find(term, utf16=utf16)) is not None:
+                    return before + index + 1
         return None
 
     def starting_with(self, prefix: bytes) -> Iterator[tuple[int, bytes]]:
         """Ids and terms, perhaps twice."""
-        for before, section, block in self._cached:
-            for utf16 in _orders(prefix):
-                first = max(section.block_for(prefix, utf16=utf16), 0)
-                for number in range(first, section.block_for(prefix + b"\xff", utf16=utf16) + 1):
-                    numbered = enumerate(block(number), before + number * section.block_size + 1)
-                    yield from (entry for entry in numbered if entry[1].startswith(prefix))
+        for utf16, (before, section) in product(_orders(prefix), self._filled):
+            first = max(section.block_for(prefix, utf16=utf16), 0)
+            for number in range(first, section.block_for(prefix + b"\xff", utf16=utf16) + 1):
+                terms = enumerate(section.block(number), before + number * section.block_size + 1)
+                yield from (entry for entry in terms if entry[1].startswith(prefix))
 
     def check(self, ids: Numbers) -> None:
         """Raise unless each id has a term."""
@@ -82,8 +75,7 @@ class Numbering:
 
 def _orders(term: bytes) -> tuple[bool, ...]:
     """Some files from Java are sorted by UTF-16. That moves only terms from U+E000 on."""
-    moved = not term.isascii() and (term.translate(AS_UTF16) != term or max(term) >= 0xF0)
-    return (False, True) if moved else (False,)
+    return (False,) if term.isascii() or max(term) < 0xEE else (False, True)
 
 
 def numberings(control: Control, sections: Sequence[Section]) -> tuple[Numbering, ...]:
@@ -97,8 +89,8 @@ def numberings(control: Control, sections: Sequence[Section]) -> tuple[Numbering
     )
 
 
-def encode_dictionary(sections: Sequence[list[bytes]], string_bytes: int) -> list[bytes]:
+def encode_dictionary(sections: Sequence[Strings], string_bytes: int) -> list[bytes]:
     control = encode_control(
         Opens.DICTIONARY, f"<{FORMAT}>", mapping=_AFTER_SHARED, sizeStrings=string_bytes
     )
-    return [control, *map(encode_section, sections)]
+    return [control, *chain.from_iterable(map(encode_section, sections))]

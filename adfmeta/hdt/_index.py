@@ -29,16 +29,17 @@ class Finder:
         self._triples = triples
         self._numberings = numberings
         self._indexes: dict[int, tuple[Numbers, Numbers]] = {}
+        self._tree = triples if isinstance(triples, BitmapTriples) else None
+        levels = triples.levels or (0, 1, 2)
+        self._in_levels = itemgetter(*levels)
+        self._in_roles = itemgetter(*map(levels.index, range(3)))
 
     def match(self, pattern: Sequence[int | None]) -> Iterator[tuple[int, ...]]:
-        triples = self._triples
-        if isinstance(triples, BitmapTriples):
-            x, y, z = itemgetter(*triples.levels)(pattern)
-            if x is not None:
-                in_roles = itemgetter(*map(triples.levels.index, range(3)))
-                return (in_roles((x, *pair)) for pair in triples.below(x, y, z))
+        x, y, z = self._in_levels(pattern)
+        if x is not None and self._tree:
+            return map(self._in_roles, self._tree.below(x, y, z))
         if all(number is None for number in pattern):
-            return _rows(checked_columns(triples, self._numberings, _ROWS))
+            return _rows(checked_columns(self._triples, self._numberings, _ROWS))
         return _rows(self._by_index(pattern))
 
     def _by_index(self, pattern: Sequence[int | None]) -> Iterator[Columns]:

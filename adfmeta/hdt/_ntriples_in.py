@@ -15,7 +15,7 @@ from adfmeta._errors import AdfmetaError
 from adfmeta._limits import MAX_TERM_BYTES, MIB
 from adfmeta.hdt._array import Numbers
 from adfmeta.hdt._terms import XSD_STRING, triple_term_error
-from adfmeta.hdt._writer import distinct
+from adfmeta.hdt._writer import END, distinct
 
 _BLOCK_BYTES = MIB
 _PARSER_BYTES = 16 * MIB  # pyoxigraph holds no longer token
@@ -42,24 +42,26 @@ _TRIPLE = re.compile(
     rb"[ \t]*+(@[-\w]++|\^\^|)[ \t]*+(<[^>]*+>|)" % (_NODE, _NODE),
     re.MULTILINE,
 )
-_ANY_ESCAPE = re.compile(rb"\\(?:u.{4}|U.{8}|.)")
-_XSD_STRING = XSD_STRING.encode()
-_NEWLINE, _SPACE, _DOT, _QUOTE, _OPEN = b'\n ."<'
+_CODE_POINTS = re.compile(rb"\\(?:u.{4}|U.{8})(?:\\(?:u.{4}|U.{8}))*+")
+_MEANINGS = np.frombuffer(bytes.maketrans(b"tbnrf", b"\t\b\n\r\f"), np.uint8)
+_DROP, _LATER_BACKSLASH = b"\xfe", b"\xfd"  # no UTF-8 holds these
+_NEWLINE, _SPACE, _DOT, _QUOTE, _OPEN, _BACKSLASH = b'\n ."<\\'
 
 
-def read_ntriples(chunks: Iterable[bytes]) -> Iterator[tuple[list[bytes], Numbers]]:
-    """Batches of terms, and of triples as rows of places in them."""
+def read_ntriples(chunks: Iterable[bytes]) -> Iterator[tuple[bytes, Numbers]]:
+    """Batches for `Builder.add`."""
     lines_before = 0
     for block in _blocks(chunks):
         if batch := _plain_triples(block):
-            tokens, rows = batch
+            text, rows = batch
             lines_before += len(rows)
         else:
             _validate(block, lines_before)
             found = ((s, p, o + mark + iri) for s, p, o, mark, iri in _TRIPLE.findall(block))
             tokens, rows = distinct(list(chain.from_iterable(found)))
+            text = END.join([*tokens, b""])
             lines_before += block.count(b"\n")
-        yield _terms(tokens), rows
+        yield _terms(text), rows
 
 
 def _blocks(chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -91,7 +93,7 @@ def _too_long(limit: int) -> AdfmetaError:
     return AdfmetaError(f"a term is longer than {limit // MIB} MiB", "Shorten it.")
 
 
-def _plain_triples(block: bytes) -> tuple[list[bytes], Numbers] | None:
+def _plain_triples(block: bytes) -> tuple[bytes, Numbers] | None:
     """The distinct tokens and the rows, if each line is `S P O .` of plainly valid tokens."""
     octets = np.frombuffer(block, np.uint8)
     gaps = np.flatnonzero(octets <= _SPACE)
@@ -114,10 +116,12 @@ def _plain_triples(block: bytes) -> tuple[list[bytes], Numbers] | None:
     del flat[3::4]
     tokens, rows = distinct(flat)
     text = b"\n".join([*tokens, b""])
-    return (tokens, rows) if _PLAINLY_VALID.fullmatch(text) and is_utf8(text) else None
+    if _PLAINLY_VALID.fullmatch(text) and _is_utf8(text):
+        return text.replace(b"\n", END), rows
+    return None
 
 
-def is_utf8(text: bytes) -> bool:
+def _is_utf8(text: bytes) -> bool:
     try:
         return text.isascii() or bool(text.decode())
     except UnicodeDecodeError:
@@ -127,7 +131,7 @@ def is_utf8(text: bytes) -> bool:
 def _validate(block: bytes, lines_before: int) -> None:
     import pyoxigraph
 
-    if len(block) >= _PARSER_BYTES and is_utf8(block):
+    if len(block) >= _PARSER_BYTES and _is_utf8(block):
         block = _VALID_STRING.sub(rb'\1""', block)
     try:
         for quad in pyoxigraph.parse(block, pyoxigraph.RdfFormat.N_TRIPLES):
@@ -143,16 +147,21 @@ def _validate(block: bytes, lines_before: int) -> None:
         raise SyntaxError(place + colon + cause, details) from None
 
 
-def _terms(tokens: list[bytes]) -> list[bytes]:
-    terms = [token[1:-1] if token[0] == _OPEN else token for token in tokens]
-    text = b"".join(terms)
+def _terms(text: bytes) -> bytes:
+    """From valid tokens, each followed by END, to terms as HDT spells them."""
+    escaped = b"\\" in text
+    if escaped:
+        text = text.replace(b"\\\\", _LATER_BACKSLASH)
+    octets = np.frombuffer(text, np.uint8).copy()
+    ends = np.flatnonzero(octets == END[0])
+    starts = np.append(0, ends + 1)[:-1]
+    iris = octets[starts] == _OPEN
+    octets[starts[iris]] = octets[ends[iris] - 1] = _DROP[0]
+    if escaped:
+        marks = np.flatnonzero(octets == _BACKSLASH)
+        marks = marks[~np.isin(octets[marks + 1], list(b"uU"))]
+        octets[marks], octets[marks + 1] = _DROP[0], _MEANINGS[octets[marks + 1]]
+    text = octets.tobytes().replace(_DROP, b"")
     if b"\\" in text:
-        terms = [_ANY_ESCAPE.sub(_unescape, term) if b"\\" in term else term for term in terms]
-        text = b"".join(terms)
-    if _XSD_STRING in text:
-        terms = [term.removesuffix(_XSD_STRING) for term in terms]
-    return terms
-
-
-def _unescape(escape: re.Match[bytes]) -> bytes:
-    return escape[0].decode("unicode_escape").encode()
+        text = _CODE_POINTS.sub(lambda run: run[0].decode("unicode_escape").encode(), text)
+    return text.replace(_LATER_BACKSLASH, b"\\").replace(XSD_STRING.encode() + END, END)

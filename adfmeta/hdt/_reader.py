@@ -16,6 +16,7 @@ from adfmeta.hdt._terms import XSD_STRING, plain, spelling, split_literal
 
 Triple = tuple[str, str, str]
 
+_ANY = (None,)
 _CACHED_TERMS = 1 << 14  # of each role
 
 
@@ -63,16 +64,17 @@ class Reader:
         """The triples that match. None matches every term, and terms of rdflib are accepted."""
         self._require_open()
         try:
-            choices = [
-                (None,) if term is None else _ids(numbering, spelling(term))
-                for numbering, term in zip(
-                    self._numberings, (subject, predicate, object), strict=True
-                )
-            ]
+            subjects, predicates, objects = self._numberings
             subject_of, predicate_of, object_of = self._terms
-            for pattern in product(*choices):
+            # A subject has one spelling, so the one given need not be decoded again.
+            known = subject if type(subject) is str else None
+            for pattern in product(
+                _ANY if subject is None else _ids(subjects, subject),
+                _ANY if predicate is None else _ids(predicates, predicate),
+                _ANY if object is None else _ids(objects, object),
+            ):
                 for s, p, o in (self._native or self._finder).match(pattern):
-                    yield subject_of(s), predicate_of(p), object_of(o)
+                    yield known or subject_of(s), predicate_of(p), object_of(o)
         except Broken as broken:
             raise broken.problem.error(self._name) from None
         except ValueError:
@@ -90,6 +92,9 @@ class Reader:
     def __iter__(self) -> Iterator[Triple]:
         return self.search()
 
+    def __contains__(self, triple: Triple) -> bool:
+        return any(self.search(*triple))
+
     def __enter__(self) -> Self:
         return self
 
@@ -106,15 +111,17 @@ class Reader:
 
 def _ids(numbering: Numbering, term: str) -> list[int]:
     """The id of each spelling of a term that the file holds."""
-    spellings = [term]
-    if term.startswith('"'):
-        term = plain(term)
-        text, language, datatype = split_literal(term) or ("", None, "")
-        if language:
-            prefix, tag = _encode(f'"{text}"@'), language.lower().encode()
-            found = numbering.starting_with(prefix)
-            return sorted({n for n, stored in found if stored[len(prefix) :].lower() == tag})
-        spellings = [term, term + XSD_STRING] if datatype is None else [term]
+    term = spelling(term)
+    if not term.startswith('"'):
+        number = numbering.find(_encode(term))
+        return [number] if number else []
+    term = plain(term)
+    text, language, datatype = split_literal(term) or ("", None, "")
+    if language:
+        prefix, tag = _encode(f'"{text}"@'), language.lower().encode()
+        found = numbering.starting_with(prefix)
+        return sorted({n for n, stored in found if stored[len(prefix) :].lower() == tag})
+    spellings = [term, term + XSD_STRING] if datatype is None else [term]
     return [number for each in spellings if (number := numbering.find(_encode(each)))]
 
 

@@ -1,23 +1,21 @@
-"""A dictionary section: sorted strings in front-coded blocks.
-
-A block holds its first string whole. Each other one is the length of the prefix that it shares
-with the one before, as a VByte, and then its rest. A zero byte ends every string.
-"""
+"""A dictionary section: sorted strings in front-coded blocks."""
 
 from bisect import bisect_right
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import chain
+from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 
 from adfmeta._limits import MIB
-from adfmeta.hdt._array import Array, batches, encode_array, words_at_every_byte
-from adfmeta.hdt._cursor import CRC8, CRC32, Cursor, vbyte
+from adfmeta.hdt._array import BATCH, Array, Numbers, batches, encode_array
+from adfmeta.hdt._cursor import CRC8, Cursor, crc32_of, vbyte
+from adfmeta.hdt._front_coding import decode_blocks, encode_blocks
+from adfmeta.hdt._strings import Strings
 
 MAX_HDT_EXPANSION = 64  # decoded bytes per stored byte of a section, beyond FREE_HDT_EXPANSION
 FREE_HDT_EXPANSION = 16 * MIB
+MAX_HDT_BLOCK_STRINGS = 1 << 12  # each look-up goes through a whole block
 
 BLOCK_SIZE = 16
 
@@ -26,9 +24,10 @@ _OTHERS = {
     kind: f"a dictionary section of type {name}"
     for kind, name in {1: "plain", 3: "HTFC", 4: "FM-index", 5: "RePair-DAC", 6: "HashHuff"}.items()
 }
-_SIGNPOSTS = 1 << 14  # first strings of blocks that are kept to start a search from
+_SIGNPOSTS = 1 << 15  # first strings of blocks that are kept to start a search from
 _SIGNPOST_BYTES = 256
-_BATCH = 1 << 12  # strings
+_BATCH_BYTES = MIB
+_FEW_BLOCKS = 64
 
 # UTF-16 sorts U+E000 to U+FFFF (lead bytes EE, EF) after the planes beyond (F0 to F4).
 AS_UTF16 = bytes.maketrans(b"\xee\xef", b"\xf5\xf6")
@@ -48,52 +47,102 @@ class Section:
         self.place = cursor.payload(size)
         if self.count > size or (self.count and not self.block_size):
             cursor.fail(start, f"{self.count} strings in blocks of {self.block_size} do not fit")
+        if min(self.count, self.block_size) > MAX_HDT_BLOCK_STRINGS:
+            cursor.unsupported(start, f"a block of over {MAX_HDT_BLOCK_STRINGS} strings")
         self._blocks = -(-self.count // (self.block_size or 1))
         if self.count and self._pointers.count - self._blocks not in (0, 1):
             cursor.fail(start, f"{self._blocks} blocks have {self._pointers.count} pointers")
 
-    @property
-    def longest(self) -> int:
-        """The bytes of the largest block."""
-        return int(np.diff(self._starts).max()) if self.count else 0
+    def string(self, index: int) -> bytes:
+        """Goes backwards through the block, and takes only the bytes that this string needs."""
+        number, place = divmod(index, self.block_size)
+        starts = self._starts
+        pieces = self._data[starts[number] : starts[number + 1]].split(b"\0", place + 1)
+        if len(pieces) == place + 2:
+            if not place:
+                return pieces[0]
+            piece = pieces[place]
+            wanted = piece[0] - 128 if piece else -1
+            string, length = piece[1:], wanted + len(piece) - 1
+            for piece in pieces[place - 1 : 0 : -1]:
+                if (shared := piece[0] - 128 if piece else -1) < wanted:
+                    string, wanted = piece[1 : 1 + wanted - shared] + string, shared
+            if wanted >= 0 and len(string := pieces[0][:wanted] + string) == length:
+                return string
+        # A long VByte, or damage.
+        return next(islice(self.block(number), place, None))
 
-    def block(self, number: int) -> list[bytes]:
+    def find(self, string: bytes, *, utf16: bool = False) -> int | None:
+        number = self.block_for(string, utf16=utf16)
+        if number < 0:
+            return None
+        starts = self._starts
+        pieces = self._data[starts[number] : starts[number + 1]].split(b"\0")
+        size, first = self.block_size, number * self.block_size
+        if len(pieces) == size + 1 and first + size <= self.count and not utf16:
+            # The common case, without the cost of `block`.
+            found = pieces[0]
+            for index, piece in enumerate(pieces[1:-1], first):
+                if found >= string:
+                    return index if found == string else None
+                if piece < b"\x80":
+                    break
+                found = found[: piece[0] - 128] + piece[1:]
+            else:
+                return first + size - 1 if found == string else None
+        return next(
+            (at for at, each in enumerate(self.block(number), first) if each == string), None
+        )
+
+    def block(self, number: int) -> Iterator[bytes]:
         pieces = self._pieces(self._starts[number], self._starts[number + 1])
-        string = next(pieces)
-        strings = [string]
-        for piece in pieces:
+        left = min(self.block_size, self.count - number * self.block_size) - 1
+        yield (string := next(pieces))
+        for piece in islice(pieces, left):
             if piece and piece[0] > 127:
                 shared, rest = piece[0] - 128, piece[1:]
             else:
                 shared, rest = self._long_prefix(piece, pieces)
             if shared > len(string):
                 raise self.place.fault(f"a prefix in block {number} is longer than its string")
-            string = string[:shared] + rest
-            strings.append(string)
-        if len(strings) != min(self.block_size, self.count - number * self.block_size):
+            left -= 1
+            yield (string := string[:shared] + rest)
+        if left or next(pieces, None) is not None:
             raise self.place.fault(f"block {number} holds the wrong number of strings")
-        return strings
 
-    def batches(self) -> Iterator[list[bytes]]:
-        for start, stop in batches(0, self._blocks, _BATCH // (self.block_size or 1) or 1):
-            yield list(chain.from_iterable(map(self.block, range(start, stop))))
+    def texts(self) -> Iterator[bytes]:
+        """All strings in batches, each string ended by a zero."""
+        first, size = 0, self.block_size
+        while first < self._blocks:
+            starts = self._starts
+            last = bisect_right(starts, starts[first] + _BATCH_BYTES, first + 1, self._blocks)
+            count = min(last * size, self.count) - first * size
+            pointers = np.asarray(starts[first:last]) - starts[first]
+            coded = self._data[starts[first] : starts[last]]
+            # numpy takes one step for each place in a block, which pays over many blocks.
+            text = (
+                decode_blocks(coded, pointers, count, size) if last - first > _FEW_BLOCKS else None
+            )
+            yield text or b"\0".join([*(s for n in range(first, last) for s in self.block(n)), b""])
+            first = last
 
     def block_for(self, string: bytes, *, utf16: bool = False) -> int:
         """The last block that starts at or before `string`, or -1."""
-        every = range(self._blocks)
         if utf16:
-            key = string.translate(AS_UTF16)
+            every, key = range(self._blocks), string.translate(AS_UTF16)
             return bisect_right(every, key, key=lambda n: self._head(n).translate(AS_UTF16)) - 1
         low, high = 0, self._blocks
         if len(string) < _SIGNPOST_BYTES:
             step, signposts = self._signposts
             post = bisect_right(signposts, string)
-            low, high = max((post - 1) * step + 1, 0), min(post * step, high)
-        return bisect_right(every, string, low, high, key=self._head) - 1
+            if step == 1 or not post:
+                return post - 1
+            low, high = (post - 1) * step + 1, min(post * step, high)
+        return bisect_right(range(high), string, low, key=self._head) - 1
 
     def _head(self, number: int) -> bytes:
-        start = self._starts[number]
-        return self._data[start : self._data.find(b"\0", start)]
+        start, stop = self._starts[number], self._starts[number + 1]
+        return self._data[start : max(self._data.find(b"\0", start, stop), start)]
 
     def _pieces(self, start: int, stop: int) -> Iterator[bytes]:
         pieces = self._data[start:stop].split(b"\0")
@@ -146,61 +195,15 @@ class Section:
                     raise self.place.fault(message, "unsupported")
 
 
-def encode_section(strings: list[bytes]) -> bytes:
-    buffers, sizes = [], [np.zeros(1, np.int64)]
-    for start, stop in batches(0, len(strings), _BATCH):
-        buffer, block_sizes = _front_code(strings[start:stop])
+def encode_section(strings: Strings) -> list[bytes]:
+    count = len(strings.starts)
+    buffers: list[bytes] = []
+    sizes: list[Numbers] = [np.zeros(1, np.int64)]
+    for start, stop in batches(0, count, BATCH // 4):
+        buffer, block_sizes = encode_blocks(strings.select(slice(start, stop)), BLOCK_SIZE)
         buffers.append(buffer)
         sizes.append(block_sizes)
     pointers = np.cumsum(np.concatenate(sizes))
-    counts = vbyte(len(strings)) + vbyte(int(pointers[-1])) + vbyte(BLOCK_SIZE)
+    counts = vbyte(count) + vbyte(int(pointers[-1])) + vbyte(BLOCK_SIZE)
     preamble = CRC8.seal(bytes([_FRONT_CODED]) + counts)
-    return preamble + encode_array(pointers) + CRC32.seal(b"".join(buffers))
-
-
-def _front_code(strings: list[bytes]) -> tuple[bytes, NDArray[np.int64]]:
-    """Lay out a spare byte, a string and a zero for each. Then the VByte overwrites the end of
-    the spare byte and the shared prefix, and what is left of these two is dropped."""
-    text = b"\0" + b"\0\0".join(strings) + bytes(9)
-    rooms = np.fromiter(map(len, strings), np.int64, len(strings)) + 2
-    starts = np.cumsum(rooms) - rooms + 1
-    shared = _shared_prefixes(text, starts, rooms - 2)
-    octets = np.frombuffer(text, np.uint8)[:-8].copy()
-
-    widths = np.ones(len(strings), np.int64)
-    for shift in range(7, int(shared.max()).bit_length(), 7):
-        widths += shared >> shift > 0
-    widths[::BLOCK_SIZE] = 0
-    for group in range(widths.max()):
-        has = widths > group
-        value, width = shared[has], widths[has]
-        last = (width == group + 1) * 128
-        octets[starts[has] + value - width + group] = value >> 7 * group & 127 | last
-
-    dropped = 1 + shared - widths
-    runs = np.column_stack([dropped, rooms - dropped]).ravel()
-    keep = np.repeat(np.tile([False, True], len(strings)), runs)
-    sizes = np.add.reduceat(rooms - dropped, np.arange(0, len(strings), BLOCK_SIZE))
-    return octets[keep].tobytes(), sizes
-
-
-def _shared_prefixes(
-    text: bytes, starts: NDArray[np.int64], lengths: NDArray[np.int64]
-) -> NDArray[np.int64]:
-    """Compare neighbours 8 bytes at a time. They differ at a closing zero, if not before."""
-    words = words_at_every_byte(text)
-    shared = np.zeros(len(starts), np.int64)
-    alike = np.flatnonzero(np.arange(len(starts)) % BLOCK_SIZE)
-    depth = 0
-    while len(alike) * 8 > depth:
-        difference = words[starts[alike] + depth] ^ words[starts[alike - 1] + depth]
-        equal_bits = np.bitwise_count(~difference & difference - np.uint64(1))
-        shared[alike] += equal_bits >> 3
-        alike = alike[difference == 0]
-        depth += 8
-    # A few long prefixes are quicker one by one.
-    octets = np.frombuffer(text, np.uint8)
-    for at in alike:
-        size = min(lengths[at], lengths[at - 1]) + 1
-        shared[at] = (octets[starts[at] :][:size] != octets[starts[at - 1] :][:size]).argmax()
-    return shared
+    return [preamble, encode_array(pointers), *buffers, crc32_of(buffers).to_bytes(4, "little")]

@@ -4,8 +4,9 @@ Bitmap triples are a tree of three levels, X, Y and Z, which the order assigns t
 implicit and counts from 1. Each entry of array Y is a pair (x, y), and each of array Z a triple.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -85,34 +86,32 @@ class BitmapTriples:
         by_level = xs[pairs], self._ys.many(first, last)[pairs], self._zs.many(start, stop)
         return tuple(by_level[self.levels.index(role)] for role in range(3))
 
-    def below(self, x: int, y: int | None, z: int | None) -> Iterator[tuple[int, int]]:
-        """The matching (y, z) of one x, straight from the file."""
+    def below(self, x: int, y: int | None, z: int | None) -> Iterable[IdTriple]:
+        """The matching (x, y, z) of one x, straight from the file."""
         if x > self.roots:
-            return
-        first, last = self._ends_y.start_of(x - 1), self._ends_y.start_of(x)
+            return ()
+        first, last, _ = self._ends_y.span(x - 1, 1)
         if y is None:
-            yield from self._of_pairs(first, last, z)
-            return
-        for start, stop in batches(first, last):
-            for at in _positions(self._ys, start, stop, y):
-                yield from self._of_pairs(at, at + 1, z)
+            return self._of_pairs(x, first, last, z)
+        pairs = (at for batch in batches(first, last) for at in _positions(self._ys, *batch, y))
+        return chain.from_iterable(self._of_pairs(x, at, at + 1, z) for at in pairs)
 
-    def _of_pairs(self, first: int, last: int, z: int | None) -> Iterator[tuple[int, int]]:
-        ends = self._ends_z
-        begin, end = ends.start_of(first), ends.start_of(last)
-        if end - begin <= FEW:
-            ys, bits, pair = self._ys.few(first, last), ends.as_number(begin, end), 0
-            for found in self._zs.few(begin, end):
-                if z is None or found == z:
-                    yield ys[pair], found
-                pair += bits & 1
-                bits >>= 1
-            return
+    def _of_pairs(self, x: int, first: int, last: int, z: int | None) -> Iterable[IdTriple]:
+        begin, end, ends = self._ends_z.span(first, last - first)
+        if end - begin > FEW:
+            return self._of_rows(x, begin, end, z)
+        ys, zs = self._ys.few(first, last), self._zs.few(begin, end)
+        if len(ys) < len(zs):
+            ys = [ys[(ends & (1 << at) - 1).bit_count()] for at in range(len(zs))]
+        found = zip(repeat(x), ys, zs)
+        return found if z is None else [triple for triple in found if triple[2] == z]
+
+    def _of_rows(self, x: int, begin: int, end: int, z: int | None) -> Iterator[IdTriple]:
         for start, stop in batches(begin, end):
             columns = self.columns(start, stop)
-            middle, leaves = columns[self.levels[1]], columns[self.levels[2]]
-            wanted = slice(None) if z is None else leaves == z
-            yield from zip(middle[wanted].tolist(), leaves[wanted].tolist(), strict=True)
+            ys, zs = columns[self.levels[1]], columns[self.levels[2]]
+            wanted = slice(None) if z is None else zs == z
+            yield from zip(repeat(x), ys[wanted].tolist(), zs[wanted].tolist())
 
 
 Triples = BitmapTriples | TriplesList

@@ -8,16 +8,21 @@ from typing import TypeVar
 import numpy as np
 
 from adfmeta._errors import AdfmetaError
+from adfmeta._limits import MIB
 from adfmeta._output import StrPath, whole_file
-from adfmeta.hdt._array import BATCH, Numbers, id_type
+from adfmeta.hdt._array import BATCH, Numbers, batches, id_type
 from adfmeta.hdt._control import Opens, encode_control
 from adfmeta.hdt._dictionary import encode_dictionary
 from adfmeta.hdt._header import encode_header
 from adfmeta.hdt._layout import FORMAT
+from adfmeta.hdt._strings import PADDING, Strings, join_runs
 from adfmeta.hdt._terms import plain, shorten, spelling, split_literal
 from adfmeta.hdt._triples import Columns, encode_triples
 
 T = TypeVar("T")
+
+END = b"\xff"  # no UTF-8 holds it
+_FIRST_ROOM = 128 * MIB  # bytes of terms, before repeats are dropped for the first time
 
 
 def write(triples: Iterable[Sequence[str]], path: StrPath) -> None:
@@ -43,7 +48,7 @@ def encode(triples: Iterable[Sequence[object]]) -> list[bytes]:
             )
         terms, rows = distinct(list(map(spelling, chain.from_iterable(batch))))
         _check_terms(terms, rows)
-        builder.add([plain(term).encode() for term in terms], rows)
+        builder.add(END.join([plain(term).encode() for term in terms]) + END, rows)
     return builder.finish()
 
 
@@ -76,28 +81,31 @@ def _refusal(what: str, terms: Sequence[str], rows: Numbers) -> AdfmetaError:
 
 
 class Builder:
-    """Takes triples batch by batch. `finish` uses it up."""
+    """Takes triples batch by batch. Terms may repeat: sorting brings them together."""
 
     def __init__(self) -> None:
-        self._numbers: dict[bytes, int] = defaultdict(count().__next__)
+        self._text = bytearray()
+        self._terms = 0
+        self._room = _FIRST_ROOM
         self._batches: list[Numbers] = [np.empty((0, 3), np.int32)]
 
-    def add(self, terms: list[bytes], rows: Numbers) -> None:
-        """Each row holds three places in `terms`."""
-        if b"\0" in b"".join(terms):
-            wrong = np.array([b"\0" in term for term in terms])[rows].any(axis=1)
-            raise _refusal("the character U+0000", [term.decode() for term in terms], rows[wrong])
-        dtype = id_type(len(self._numbers) + len(terms))
-        numbers = np.fromiter(map(self._numbers.__getitem__, terms), dtype, len(terms))
-        self._batches.append(numbers[rows])
+    def add(self, text: bytes, rows: Numbers) -> None:
+        """`text` holds terms, each followed by END, and each row three places among them."""
+        if b"\0" in text:
+            terms = [term.decode() for term in text.split(END)]
+            wrong = np.array(["\0" in term for term in terms])[rows].any(axis=1)
+            raise _refusal("the character U+0000", terms, rows[wrong])
+        before, self._terms = self._terms, self._terms + int(rows.max(initial=-1)) + 1
+        self._batches.append(rows.astype(id_type(self._terms)) + before)
+        self._text += text.replace(END, b"\0")
+        if len(self._text) > self._room:
+            self._drop_repeats()
 
     def finish(self) -> list[bytes]:
-        terms, rows = list(self._numbers), np.concatenate(self._batches)
-        del self._numbers, self._batches
-        sections, columns = _renumber(terms, rows)
-        del terms, rows
-        sizes = [len(section) for section in sections]
-        string_bytes = sum(sum(map(len, section)) for section in sections)
+        """The pieces of the file."""
+        sections, columns = _renumber(*self._take_sorted())
+        sizes = [len(section.starts) for section in sections]
+        string_bytes = sum(int(section.lengths.sum()) for section in sections)
         body = encode_dictionary(sections, string_bytes)
         del sections
         columns = _sorted_distinct(columns)
@@ -105,13 +113,32 @@ class Builder:
         header = encode_header(len(columns[0]), sizes, string_bytes, sum(map(len, body)))
         return [encode_control(Opens.FILE, f"<{FORMAT}>"), header, *body]
 
+    def _take_sorted(self) -> tuple[Strings, Numbers]:
+        """Empty the builder. Gives the distinct terms in order, and rows of places among them."""
+        self._text += PADDING
+        terms, self._text = Strings.of(self._text, len(PADDING)), bytearray()
+        ranks, representatives = terms.ranks()
+        ranks = ranks.astype(id_type(len(ranks)))
+        for rows in self._batches:
+            rows[:] = ranks[rows]
+        rows, self._batches = np.concatenate(self._batches), []
+        return terms.select(representatives), rows
 
-def _renumber(terms: list[bytes], rows: Numbers) -> tuple[list[list[bytes]], Columns]:
-    """The four sorted sections, and the triples in their ids."""
-    subject, predicate, object_ = used = np.zeros((3, len(terms)), bool)
+    def _drop_repeats(self) -> None:
+        terms, rows = self._take_sorted()
+        self._terms, self._batches = len(terms.starts), [rows]
+        for start, stop in batches(0, self._terms):
+            some = terms.select(slice(start, stop))
+            self._text += join_runs(some.octets, some.starts, some.lengths + 1)[0].data
+        self._room = max(self._room, 3 * len(self._text))
+
+
+def _renumber(terms: Strings, rows: Numbers) -> tuple[list[Strings], Columns]:
+    """The four sections, and the triples in their ids."""
+    subject, predicate, object_ = used = np.zeros((3, len(terms.starts)), bool)
     for role in range(3):
         used[role, rows[:, role]] = True
-    node_ids, predicate_ids = np.zeros((2, len(terms)), rows.dtype)
+    node_ids, predicate_ids = np.zeros((2, len(terms.starts)), rows.dtype)
     shared = int(np.count_nonzero(subject & object_))
     sections = []
     for members, ids, before in (
@@ -120,10 +147,9 @@ def _renumber(terms: list[bytes], rows: Numbers) -> tuple[list[list[bytes]], Col
         (predicate, predicate_ids, 0),
         (object_ & ~subject, node_ids, shared),
     ):
-        order = np.flatnonzero(members).tolist()
-        order.sort(key=terms.__getitem__)
-        ids[order] = np.arange(before + 1, before + 1 + len(order))
-        sections.append(list(map(terms.__getitem__, order)))
+        places = np.flatnonzero(members)
+        ids[places] = np.arange(before + 1, before + 1 + len(places))
+        sections.append(terms.select(places))
     return sections, (node_ids[rows[:, 0]], predicate_ids[rows[:, 1]], node_ids[rows[:, 2]])
 
 
