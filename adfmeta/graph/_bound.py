@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 from adfmeta._errors import AdfmetaError, DamagedError, UnverifiableError
 from adfmeta._output import StrPath
 from adfmeta.digest._algorithms import DIGEST_SIZES
-from adfmeta.digest._tree import Kind, Tree, ancestors
+from adfmeta.digest._tree import Kind, Tree, ancestors, is_within
 from adfmeta.engines._base import Engine, Plan
 from adfmeta.graph._describe import members_by_group
 from adfmeta.graph._nodes import Method
@@ -124,10 +124,14 @@ class BoundFile:
             raise UnverifiableError(
                 f"unknown digest algorithm <{algorithm}>", f"ADF allows {', '.join(DIGEST_SIZES)}."
             )
+        # Only as much of the record as is needed, so that the rest costs nothing to send.
+        nodes, paths = self.tree.nodes, self.paths_within(path)
+        homes = self._homes_outside(path, paths)
+        wanted = [*reversed(list(ancestors(path))), *paths, *homes]
         plan = Plan(
             algorithm=algorithm,
-            only=() if path == "/" else (path,),
-            _recorded=self._part(path),
+            only=() if path == "/" else (path, *homes),
+            _recorded=replace(self.tree, nodes={each: nodes[each] for each in wanted}, findings=[]),
             _chain=path == "/",
         )
         return self._read(engine.canonicalization, os.fspath(self.location), plan)
@@ -145,10 +149,9 @@ class BoundFile:
             return object()
         return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
-    def _part(self, top: str) -> Tree:
-        """As much of the record as reading `top` needs, so the rest costs nothing to send."""
+    def _homes_outside(self, top: str, paths: list[str]) -> list[str]:
+        """A hard link to anything but a group has that object's digest, so covers it too."""
         nodes = self.tree.nodes
-        paths = self.paths_within(top)
-        homes = [nodes[path].target or "/" for path in paths if nodes[path].kind is Kind.HARD_LINK]
-        wanted = [*reversed(list(ancestors(top))), *paths, *filter(nodes.__contains__, homes)]
-        return replace(self.tree, nodes={path: nodes[path] for path in wanted}, findings=[])
+        targets = {nodes[path].target for path in paths if nodes[path].kind is Kind.HARD_LINK}
+        homes = sorted(home for home in targets if home in nodes and not is_within(home, top))
+        return [home for home in homes if nodes[home].kind is not Kind.GROUP]

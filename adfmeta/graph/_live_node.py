@@ -120,15 +120,17 @@ class LiveNode:
     def _difference(self, now: Tree) -> str | None:
         """How `now` departs from this node's own record. Raises if that cannot be told."""
         if self.recorded is None:
+            problem = self._bound.tree.nodes[self.path].problem
             raise UnverifiableError(
-                f"the graph records no value for {self.path}", "Describe the file again."
+                f"the graph records no value for the {self.kind} {self.path}",
+                f"It could not be read: {problem}" if problem else "`adfmeta verify` tells why.",
             )
         try:
             fresh = self._value_in(now).hex()
         except DamagedError as error:
             return str(error)
         if fresh != self.recorded:
-            return f"The data gives {fresh}, and the graph records {self.recorded}."
+            return f"This {self.kind} now gives {fresh}; the graph records {self.recorded}."
         if self._role != "object":
             return None
         return _retyped(self._bound.tree.nodes[self.path], now.nodes[self.path])

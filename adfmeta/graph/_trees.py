@@ -56,6 +56,7 @@ def read_files(index: Index) -> list[Described]:
         *index.subjects("rdf:type", HDF + "File"),
         *index.having("adfmeta:fingerprint"),
         *index.having("hdf:rootGroup"),
+        *index.objects("adfmeta:inFile"),
     }
     with without_collection():
         files = [_FileReader(index, subject).read() for subject in subjects]

@@ -14,7 +14,7 @@ import pytest
 import rdflib
 from graph.samples import turtle
 from rdflib.namespace import SH
-from support import DATA, run
+from support import DATA, corpus, run
 
 from adfmeta._errors import AdfmetaError, DamagedError, Status, UnverifiableError
 from adfmeta._verbs import _workers
@@ -33,6 +33,7 @@ def data(tmp_path):
     (tmp_path / "data").mkdir()
     with h5py.File(path := tmp_path / "data" / "run.h5", "w") as file:
         file["g/x"] = np.arange(6, dtype="i4")
+        file["g/x"].attrs["units"] = "mm"
         file["g/y[0]"] = 1.5
         file["z/big"] = np.zeros(1 << 20)
         file["z/hard"] = file["g/x"]
@@ -52,7 +53,8 @@ def change(path, value=9):
 
 
 def edit(graph, old, new):
-    assert old in (text := graph.read_text())
+    text = graph.read_text()
+    assert old in text
     graph.write_text(text.replace(old, new))
 
 
@@ -68,6 +70,11 @@ def test_values_of_the_worked_example():
         ("hash dataset", "/g/x"): table,
     }
     assert all(node.recorded == node.recompute() for node in live)
+
+
+@pytest.mark.parametrize("path", corpus("hdf5/nexus/NXtest.h5", "hdf5/nexus/p45*", "asdf/basic*"))
+def test_each_node_of_a_real_file_matches_by_itself(path):
+    assert [node for node in bind(describe(path), path) if not node.matches()] == []
 
 
 def test_only_what_covers_a_change_stops_matching(graph, data):

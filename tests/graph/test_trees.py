@@ -113,10 +113,18 @@ def test_no_edit_changes_a_tree_unnoticed():
     tree = sample_tree()
     noticed = 0
     for how, quad, quads in mutations(parsed(turtle(tree))):
-        (found,) = read_trees(quads)
-        noticed += bool(found.findings)
-        assert found.findings or replace(found, name=tree.name) == tree, (how, quad)
+        found = read_trees(quads)
+        if any(each.findings for each in found):
+            noticed += 1
+        else:
+            assert [replace(each, name=tree.name) for each in found] == [tree], (how, quad)
     assert noticed > 250
+
+
+def test_objects_without_their_file_are_not_passed_over():
+    subject = ox.NamedNode(file_iri(sample_tree()))
+    (tree,) = read_trees(q for q in parsed(turtle(sample_tree())) if q.subject != subject)
+    assert Status.DAMAGED in {finding.status for finding in tree.findings}
 
 
 def test_an_edited_child_is_found_at_its_path():
