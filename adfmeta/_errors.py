@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from enum import StrEnum
-from typing import ClassVar
+from typing import Any
 
 
 class Status(StrEnum):
@@ -26,9 +26,13 @@ def worst(statuses: Iterable[Status]) -> Status:
 
 
 class AdfmetaError(Exception):
-    """A wrong call or unusable input. The text names the cause, then the remedy."""
+    """A wrong call or unusable input. The text names the cause, then the remedy.
 
-    status: ClassVar[Status] = Status.ERROR
+    `findings` holds the details, where the error stands for a file's report.
+    """
+
+    status: Status = Status.ERROR
+    findings: tuple[Any, ...] = ()
 
     def __init__(self, cause: str, advice: str = "") -> None:
         super().__init__(cause, advice)

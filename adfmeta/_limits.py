@@ -28,6 +28,7 @@ MAX_LOGGED_FINDINGS = 1000  # in one entry of a history
 
 # Time, in seconds
 STALL_TIMEOUT = 60.0  # a worker without progress is replaced
+CONNECT_TIMEOUT = 10.0  # to a Dask scheduler
 HTTP_TIMEOUT = 300.0
 HTTP_ATTEMPTS = 5
 MAX_RETRY_WAIT = 120.0

@@ -83,7 +83,7 @@ class FileProblem(AdfmetaError):
         super().__init__(finding.message)
         self.args = (finding,)
         self.finding = finding
-        self.status = finding.status  # type: ignore[misc]
+        self.status = finding.status
 
 
 def finding_for(error: AdfmetaError) -> Finding:

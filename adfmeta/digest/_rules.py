@@ -12,7 +12,7 @@ from adfmeta.digest._algorithms import NewHasher
 ADF_HDF_2 = "http://purl.allotrope.org/ontologies/audit#c14n-adf-hdf-2.0"
 
 # No specified value can be followed by a negative length, so this opens only extensions.
-_EXTENSION = b"\xff" * 12
+EXTENSION = b"\xff" * 12
 
 pack_int = struct.Struct(">i").pack
 pack_long = struct.Struct(">q").pack
@@ -59,7 +59,7 @@ def longs(values: Sequence[int]) -> bytes:
 
 
 def extension(tag: str) -> bytes:
-    return _EXTENSION + text(tag)
+    return EXTENSION + text(tag)
 
 
 def dataspace(shape: Sequence[int] | None) -> bytes:

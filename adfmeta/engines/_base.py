@@ -38,8 +38,8 @@ class Plan:
     _recorded: Tree | None = None
     # False leaves out the ancestors of `only`, which are otherwise recomputed up to the root.
     _chain: bool = True
-    # Block digests that other workers have computed already, by path.
-    _known: Mapping[str, Blocks] = field(default_factory=dict)
+    # Block digests that other workers have computed already, by path and algorithm.
+    _known: Mapping[tuple[str, str], Blocks] = field(default_factory=dict)
 
 
 class Engine(ABC):

@@ -1,0 +1,9 @@
+"""What the commands do, one module each. Private; `adfmeta` exports the public names.
+
+_inputs     paths and folders -> the files to work on
+_tasks      the work on one file
+_dispatch   runs tasks in order: here, in local workers, or through a given Executor
+_workers    processes that can be replaced when libhdf5 crashes or hangs (_child is their side)
+_matching   which description belongs to which file
+_sources    anything -> RDF quads
+"""

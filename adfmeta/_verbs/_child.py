@@ -1,0 +1,75 @@
+"""The program of a worker process: it runs the calls that come in on standard input."""
+
+import faulthandler
+import os
+import pickle
+import signal
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, BinaryIO
+
+from adfmeta._errors import AdfmetaError
+
+STALLED = 1  # the exit code that faulthandler gives
+_HEARTBEAT = 0.1  # seconds
+
+
+class _Channel:
+    """Messages to the parent. Each restarts the watchdog, which needs no GIL to fire."""
+
+    def __init__(self, stream: BinaryIO, timeout: float) -> None:
+        self._stream, self._timeout = stream, timeout
+        self._lock = threading.Lock()
+        self._unreported = 0
+        self._due = 0.0
+
+    def progress(self, size: int) -> None:
+        self._unreported += size
+        if time.monotonic() >= self._due:
+            self.send(None, done=False)
+            self.watch()
+
+    def watch(self) -> None:
+        self._due = time.monotonic() + _HEARTBEAT
+        faulthandler.dump_traceback_later(self._timeout, exit=True)
+
+    def send(self, value: Any, *, done: bool = True) -> None:
+        with self._lock:
+            size, self._unreported = self._unreported, 0
+            faulthandler.cancel_dump_traceback_later()  # a slow reader is no hang of ours
+            try:
+                self._stream.write(pickle.dumps((done, size, value), pickle.HIGHEST_PROTOCOL))
+                self._stream.flush()
+            except BrokenPipeError:
+                raise KeyboardInterrupt from None
+
+
+def serve(requests: BinaryIO, timeout: float, report_to: Callable[[Any], None]) -> None:
+    # The parent decides what Ctrl-C means, and asks us to stop so that a write can be undone.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    channel = _Channel(os.fdopen(os.dup(1), "wb"), timeout)
+    os.dup2(2, 1)  # whatever a library prints must stay out of the channel
+    report_to(channel.progress)
+    try:
+        while True:
+            for function, arguments in pickle.load(requests):
+                channel.watch()
+                try:
+                    channel.send(function(*arguments))
+                except AdfmetaError as error:
+                    channel.send(error)
+                except Exception as error:
+                    channel.send(unexpected(error))
+    finally:
+        os._exit(0)  # libhdf5's own clean-up can loop for ever after a damaged file
+
+
+def unexpected(error: BaseException) -> AdfmetaError:
+    if isinstance(error, OSError):
+        return AdfmetaError(str(error), "Check the file and its disk, and try again.")
+    return AdfmetaError(
+        f"unexpected {type(error).__name__}: {error}",
+        "This is a fault in adfmeta; please report it with the command that you ran.",
+    )

@@ -1,0 +1,153 @@
+"""`describe`: digests as RDF."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from functools import cached_property
+from itertools import chain
+from typing import TYPE_CHECKING
+
+from adfmeta._errors import Status
+from adfmeta._output import StrPath, refuse_overwriting
+from adfmeta._verbs._dispatch import Dispatcher
+from adfmeta._verbs._inputs import Skipped, as_sources, entries
+from adfmeta._verbs._options import (
+    Result,
+    Results,
+    announce,
+    collect,
+    error_for,
+    plan_for,
+    start_run,
+)
+from adfmeta._verbs._tasks import describe_file
+from adfmeta.digest._algorithms import DEFAULT_ALGORITHM
+from adfmeta.digest._findings import FileReport
+from adfmeta.digest._tree import Kind, Node, Tree
+from adfmeta.engines._base import Plan, Source, is_path
+from adfmeta.engines._plain import PlainEngine
+from adfmeta.graph._describe import Run, describe_turtle, write_description
+from adfmeta.graph._formats import output_format
+from adfmeta.report._report import Report
+
+if TYPE_CHECKING:
+    import pyoxigraph
+    import rdflib
+
+
+class Description:
+    """What `describe` returns. It goes wherever a graph does, as in `verify(against=...)`.
+
+    `report` has each file's digest, and the findings for whatever could not be read.
+    """
+
+    def __init__(self, turtle: bytes, report: Report) -> None:
+        self._turtle = turtle
+        self.report = report
+
+    @property
+    def status(self) -> Status:
+        return self.report.status
+
+    @cached_property
+    def graph(self) -> "rdflib.Graph":
+        from adfmeta.graph._rdflib import to_rdflib
+
+        return to_rdflib(self._quads())
+
+    def write(self, output: StrPath, format: str | None = None) -> None:
+        """Save it, in the format that the extension names."""
+        refuse_overwriting(output, (file.path for file in self.report.files))
+        write_description([self._turtle], output, format=format)
+
+    def _quads(self) -> "Iterator[pyoxigraph.Quad]":
+        from adfmeta.graph._load import read_own_turtle
+
+        return read_own_turtle([self._turtle])
+
+    def __repr__(self) -> str:
+        files = self.report.files
+        what = f"{files[0].path}, {files[0].digest}" if len(files) == 1 else f"{len(files)} files"
+        return f"<Description of {what}>"
+
+    def _repr_html_(self) -> str:
+        from adfmeta.report._html import description_fragment
+
+        return description_fragment(self.report)
+
+
+def describe(
+    *sources: Source,
+    output: StrPath | None = None,
+    algorithm: str | None = None,
+    block_shape: str | Sequence[int] | None = None,
+    base: str | None = None,
+    log: StrPath | None = None,
+    agent: str | None = None,
+    reason: str | None = None,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+) -> Description:
+    """Describe files, folders or open h5py.Files, and with `output` also save the description.
+
+    Objects that cannot be read get no digest; see `status`. Raises if no file could be read.
+    """
+    files = as_sources(sources)
+    check_output(output, None, files, log)
+    run = start_run("describe", log, agent, reason)
+    results: list[Result] = []
+    plan, dispatcher = plan_for(algorithm, block_shape), Dispatcher(jobs, executor)
+    with Results(files, log, run, results.append) as taken:
+        turtle = b"".join(
+            turtle_of(files, plan, dispatcher, run, base, taken.add, [output, log]) or ()
+        )
+        if turtle and output is not None:
+            write_description([turtle], output)
+    report = collect(results)
+    if not turtle:
+        raise error_for(report.files[0])
+    return Description(turtle, report)
+
+
+def check_output(
+    output: StrPath | None, format: str | None, sources: Sequence[Source], log: StrPath | None
+) -> None:
+    """Refuse an unusable output before the work, not after it."""
+    if output is not None:
+        refuse_overwriting(output, [*filter(is_path, sources), *([log] if log else [])])
+        output_format(output, format)
+
+
+def turtle_of(
+    sources: Sequence[Source],
+    plan: Plan,
+    dispatcher: Dispatcher,
+    run: Run,
+    base: str | None,
+    report: Callable[[Result], None],
+    outputs: Sequence[StrPath | None] = (),
+) -> Iterator[bytes] | None:
+    """The description in chunks, made as they are taken. None if no file could be read."""
+
+    def trees() -> Iterator[Tree]:
+        announce(entries(sources, outputs))
+        work = ((entry, plan) for entry in entries(sources, outputs))
+        for entry, result in dispatcher.each(describe_file, work):
+            if isinstance(result, Skipped):
+                report(result)
+            elif isinstance(result, FileReport):
+                report(result)
+                if entry.listed or result.status is not Status.ERROR:
+                    root = Node("/", Kind.UNKNOWN, problem=result.findings[0].message)
+                    algorithm = plan.algorithm or DEFAULT_ALGORITHM
+                    yield Tree(entry.name, PlainEngine.canonicalization, algorithm, {"/": root})
+            else:
+                report(result[1])
+                yield result[0]
+
+    describe_turtle((), run, base)  # refuses a bad base
+    rest, first = trees(), []
+    for tree in rest:
+        first.append(tree)
+        if tree.nodes["/"].kind is not Kind.UNKNOWN:
+            return describe_turtle(chain(first, rest), run, base)
+    return None

@@ -1,0 +1,101 @@
+"""`diff`: what differs between two files, folders or descriptions."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from adfmeta._errors import AdfmetaError, Status
+from adfmeta._verbs._dispatch import Dispatcher
+from adfmeta._verbs._inputs import Entry, entries, is_folder, name_order
+from adfmeta._verbs._matching import Catalog
+from adfmeta._verbs._options import announce, error_for, reported
+from adfmeta._verbs._sources import described_trees, graph_name, is_data
+from adfmeta._verbs._tasks import read_like
+from adfmeta._verbs._verify import Verification
+from adfmeta.digest._compare import compare
+from adfmeta.digest._findings import FileReport, Finding
+from adfmeta.digest._summary import report_of
+from adfmeta.digest._tree import Tree
+from adfmeta.engines._base import Plan, is_path, source_name
+from adfmeta.report._report import Report
+
+_Side = dict[str, Tree | FileReport]  # a report for a file that could not be read
+
+
+def diff(old: Any, new: Any, *, jobs: int | None = None) -> Report:
+    """What changed from `old` to `new`. Each is a file, a folder or a description.
+
+    The status is `intact` if nothing differs, and `damaged` if something does.
+    """
+    dispatcher = Dispatcher(jobs)
+    if is_data(new) and not is_data(old):
+        return reported(Verification(dispatcher, keep_trees=True).results([new], old), [new])
+    if is_data(old) and not is_data(new):
+        after = _described(new, old)
+        before = _read(old, after, dispatcher)
+    else:
+        before = _read(old, {}, dispatcher) if is_data(old) else _described(old)
+        after = _read(new, before, dispatcher) if is_data(new) else _described(new)
+    return Report(list(_pairs(before, after, old, new)))
+
+
+def _described(graph: Any, wanted: Any = None) -> _Side:
+    catalog = Catalog(described_trees(graph))
+    if not catalog.newest:
+        raise AdfmetaError(
+            f"{graph_name(graph)} describes no file", "Give a graph that `describe` wrote."
+        )
+    is_one_file = wanted is not None and not is_folder(wanted)
+    tree = catalog.for_file(source_name(wanted)) if is_one_file else None
+    return {tree.name: tree} if tree else dict(catalog.newest)
+
+
+def _read(source: Any, other: _Side, dispatcher: Dispatcher) -> _Side:
+    """The trees of `source`, each by the method of its counterpart."""
+    files = list(entries([source]))
+    announce(files)
+
+    def plan(entry: Entry) -> Plan:
+        alone = len(other) == 1 and not entry.listed
+        like = next(iter(other.values())) if alone else other.get(entry.name)
+        return Plan(_recorded=like if isinstance(like, Tree) else None)
+
+    side: _Side = {}
+    for entry, result in dispatcher.each(read_like, ((entry, plan(entry)) for entry in files)):
+        if isinstance(result, FileReport) and result.status is Status.ERROR and not entry.listed:
+            raise error_for(result)
+        if isinstance(result, Tree | FileReport):
+            side[entry.name] = result
+    return side
+
+
+def _pairs(before: _Side, after: _Side, old: Any, new: Any) -> Iterator[FileReport]:
+    if not before and not after:
+        raise AdfmetaError("neither folder holds a file", "Check the paths.")
+    if len(before) == len(after) == 1 and not is_folder(old) and not is_folder(new):
+        ((name, second),) = after.items()
+        shown = source_name(new) if is_path(new) or is_data(new) else name
+        yield _compared(shown, *before.values(), second, _label(old))
+        return
+    for name in sorted(before.keys() | after.keys(), key=name_order):
+        if name in before and name in after:
+            yield _compared(name, before[name], after[name], _label(old))
+        elif name in before:
+            yield FileReport(name, [Finding("missing", "/", "the file is missing")])
+        else:
+            yield FileReport(name, [Finding("added", "/", "the file was added")])
+
+
+def _label(source: Any) -> str:
+    return source_name(source) if is_data(source) else graph_name(source)
+
+
+def _compared(
+    shown: str, before: Tree | FileReport, after: Tree | FileReport, label: str
+) -> FileReport:
+    if isinstance(before, FileReport):
+        return before
+    if isinstance(after, FileReport):
+        return after
+    report = report_of(shown, after, compare(before, after), before)
+    report.checked = f"against {label}: {report.checked}"
+    return report

@@ -1,0 +1,83 @@
+"""Anything that users may give where a graph goes in -> RDF quads."""
+
+import os
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from adfmeta._errors import AdfmetaError
+from adfmeta._verbs._describe import Description, turtle_of
+from adfmeta._verbs._dispatch import Dispatcher
+from adfmeta._verbs._inputs import is_folder
+from adfmeta._verbs._options import Result, error_for, reported, start_run
+from adfmeta._verbs._workers import call
+from adfmeta.digest._tree import Tree
+from adfmeta.engines._base import Plan, Source, is_path
+from adfmeta.engines._hdt import HdtEngine
+from adfmeta.engines._registry import HDF5, PLAIN, engine_for
+from adfmeta.graph._store import is_store, store_quads
+
+if TYPE_CHECKING:
+    import pyoxigraph
+
+
+def is_data(source: Any) -> bool:
+    """Whether `source` is a data file or a folder of them, not a graph."""
+    if not is_path(source):
+        return hasattr(source, "filename")
+    if is_folder(source):
+        return not is_store(source)
+    if os.fspath(source) == "-" or not os.path.isfile(source):
+        return False
+    engine = engine_for(source)
+    return engine is not PLAIN and not isinstance(engine, HdtEngine)
+
+
+def graph_quads(source: Any, format: str | None = None) -> "Iterator[pyoxigraph.Quad]":
+    """RDF as it is; an ADF file's own RDF; for other data files and folders, their description."""
+    from adfmeta.graph._load import read_own_turtle, read_quads
+
+    if isinstance(source, Description):
+        return source._quads()
+    if not is_data(source):
+        return store_quads(source) if is_folder(source) else read_quads(source, format=format)
+    if not is_folder(source) and engine_for(source) is HDF5:
+        rows = call(_embedded_rdf, source) if is_path(source) else _embedded_rdf(source)
+        if rows is not None:
+            from adfmeta.graph._adf import to_quads
+
+            return to_quads(rows)
+    results: list[Result] = []
+    run = start_run("describe", None, None, None)
+    turtle = turtle_of([source], Plan(), Dispatcher(), run, None, results.append)
+    if turtle is None:
+        raise error_for(reported(results, [source]).files[0])
+    return read_own_turtle(turtle)
+
+
+def described_trees(graph: Any) -> list[Tree]:
+    """The files that `graph` describes, by name, and the oldest version first."""
+    from adfmeta.graph._trees import read_trees
+
+    return read_trees(graph_quads(graph))
+
+
+def graph_name(graph: Any) -> str:
+    if not is_path(graph):
+        return "the description"
+    return "standard input" if os.fspath(graph) == "-" else str(os.fspath(graph))
+
+
+def refuse_data(graph: Any) -> None:
+    if is_data(graph) and not str(getattr(graph, "filename", graph)).lower().endswith(".adf"):
+        raise AdfmetaError(
+            f"{getattr(graph, 'filename', graph)} is data, not a description",
+            "Give what `describe` wrote, or compare two files with `diff`.",
+        )
+
+
+def _embedded_rdf(source: Source) -> list[Any] | None:
+    from adfmeta.engines.hdf5._adf_quads import is_adf, read_quads
+    from adfmeta.engines.hdf5._open import open_file
+
+    with open_file(source) as file:
+        return read_quads(file) if is_adf(file) else None

@@ -1,0 +1,204 @@
+"""`verify`: data against its own sums, or against a description."""
+
+import heapq
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from itertools import groupby
+from typing import Any
+
+from adfmeta._errors import AdfmetaError, Status
+from adfmeta._output import StrPath
+from adfmeta._verbs._dispatch import Dispatcher
+from adfmeta._verbs._inputs import SKIP, Entry, Skipped, as_sources, entries, is_folder, name_order
+from adfmeta._verbs._matching import Catalog, by_content
+from adfmeta._verbs._options import (
+    Result,
+    announce,
+    as_tuple,
+    raise_if_alone,
+    reported,
+    start_run,
+)
+from adfmeta._verbs._tasks import verify_file
+from adfmeta.digest._compare import compare
+from adfmeta.digest._findings import FileReport, Finding
+from adfmeta.digest._summary import report_of
+from adfmeta.digest._tree import Tree, hexadecimal
+from adfmeta.engines._base import Plan, Source, is_path, source_name
+from adfmeta.report._report import Report
+
+
+def verify(
+    *sources: Source,
+    against: Any = None,
+    only: str | Iterable[str] | None = None,
+    head: str | None = None,
+    log: StrPath | None = None,
+    agent: str | None = None,
+    reason: str | None = None,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+) -> Report:
+    """Check files, folders or open h5py.Files against their own sums, or `against` a description.
+
+    `against` is a path, a Description or an rdflib graph. `only` takes selections such as
+    "/cube[3:4,:,:]". For a history, `head` is a head digest that was kept elsewhere.
+    Damage is reported, not raised.
+    """
+    files = as_sources(sources)
+    run = start_run("verify", log, agent, reason)
+    check = Verification(Dispatcher(jobs, executor), as_tuple(only), keep_trees=True, outputs=[log])
+    report = reported(check.results(files, against, head), files, log, run)
+    return raise_if_alone(report, files, Status.ERROR)
+
+
+class Verification:
+    """`outputs` are this run's own files, which do not count as members of a folder."""
+
+    def __init__(
+        self,
+        dispatcher: Dispatcher,
+        only: tuple[str, ...] = (),
+        *,
+        keep_trees: bool = False,
+        outputs: Sequence[StrPath | None] = (),
+    ) -> None:
+        self._dispatcher, self._only, self._outputs = dispatcher, only, list(outputs)
+        self._task = partial(verify_file, keep_trees=keep_trees)
+
+    def results(
+        self, sources: Sequence[Source], against: Any = None, head: str | None = None
+    ) -> Iterator[Result]:
+        if head is not None:
+            return iter([_history(sources, against, head)])
+        if against is None:
+            announce(entries(sources, self._outputs))
+            work = ((entry, Plan(only=self._only)) for entry in entries(sources, self._outputs))
+            return (result for _, result in self._dispatcher.each(self._task, work))
+        from adfmeta._verbs._sources import described_trees, graph_name, refuse_data
+
+        refuse_data(against)
+        self._catalog, self._graph = Catalog(described_trees(against)), graph_name(against)
+        if is_path(against):
+            self._outputs.append(against)
+        announce(entries(sources, self._outputs))
+        return self._against(sources)
+
+    def _against(self, sources: Sequence[Source]) -> Iterator[Result]:
+        for are_folders, alike in groupby(sources, is_folder):
+            if not are_folders:
+                yield from self._files(list(entries(list(alike))))
+            elif self._catalog.newest:
+                for folder in alike:
+                    yield from self._folder(os.fspath(folder))
+            else:
+                yield from (self._undescribed(source_name(folder)) for folder in alike)
+
+    def _files(self, files: list[Entry]) -> Iterator[Result]:
+        named = [(entry, self._catalog.for_file(entry.shown)) for entry in files]
+        unnamed = [entry for entry, tree in named if tree is None]
+        everything = list(self._catalog.newest.values())
+        found = {}
+        for entry, actual, alike in by_content(unnamed, everything, self._dispatcher):
+            found[entry.shown] = min(alike, key=lambda tree: len(compare(tree, actual)))
+        pairs = [(entry, tree or found.get(entry.shown)) for entry, tree in named]
+        checked = self._check([(entry, tree) for entry, tree in pairs if tree])
+        for entry, tree in pairs:
+            yield next(checked)[1] if tree else self._undescribed(entry.shown, entry.source)
+
+    def _folder(self, folder: str) -> Iterator[Result]:
+        members = list(entries([folder], self._outputs))
+        prefix = self._catalog.prefix_for(folder, [entry.name for entry in members])
+        expected = {
+            name.removeprefix(prefix): tree
+            for name, tree in self._catalog.newest.items()
+            if name.startswith(prefix)
+        }
+        present, others = [], []
+        for entry in members:
+            if entry.obstacle != SKIP and entry.name in expected:
+                present.append((entry, expected.pop(entry.name)))
+            else:
+                others.append(entry)
+        changes = sorted(self._changes(folder, others, expected), key=lambda c: name_order(c[0]))
+        ordered = heapq.merge(self._check(present), changes, key=lambda c: name_order(c[0]))
+        for _, result in ordered:
+            if prefix and isinstance(result, FileReport):
+                result.checked += f", as part of {prefix}" if result.checked else ""
+            yield result
+
+    def _changes(
+        self, folder: str, others: list[Entry], missing: dict[str, Tree]
+    ) -> Iterator[tuple[str, Result]]:
+        """Files that were moved, added or lost since the folder was described."""
+        from adfmeta.graph._history import is_history
+
+        names = {id(tree): name for name, tree in missing.items()}
+        readable = [entry for entry in others if not entry.obstacle]
+        moved = set()
+        for entry, actual, alike in by_content(readable, list(missing.values()), self._dispatcher):
+            tree = next((tree for tree in alike if names[id(tree)] in missing), None)
+            if tree and entry.name not in moved:
+                moved.add(entry.name)
+                old = names[id(tree)]
+                del missing[old]
+                message = f"the file was moved here from {old}"
+                finding = Finding("moved", "/", message, expected=old, actual=entry.name)
+                yield (
+                    entry.name,
+                    report_of(entry.shown, actual, [finding, *compare(tree, actual)], tree),
+                )
+        for entry in others:
+            if entry.obstacle not in (None, SKIP):
+                finding = Finding("input", "/", str(entry.obstacle), status=Status.ERROR)
+                yield entry.name, FileReport(entry.shown, [finding])
+                hidden = "" if entry.name == "." else entry.name + "/"
+                missing = {name: t for name, t in missing.items() if not name.startswith(hidden)}
+            elif entry.obstacle or is_history(entry.source):
+                yield entry.name, Skipped(entry.shown)
+            elif entry.name not in moved:
+                message = f"the file was added: {self._graph} does not list it"
+                yield entry.name, FileReport(entry.shown, [Finding("added", "/", message)])
+        for name, tree in missing.items():
+            digest = hexadecimal(tree.digest)
+            finding = Finding("missing", "/", "the file is missing", expected=digest)
+            yield (
+                name,
+                FileReport(f"{folder.rstrip('/')}/{name}", [finding], recorded_digest=digest),
+            )
+
+    def _check(self, pairs: list[tuple[Entry, Tree]]) -> Iterator[tuple[str, Result]]:
+        work = ((entry, Plan(only=self._only, _recorded=tree)) for entry, tree in pairs)
+        results = self._dispatcher.each(self._task, work)
+        for (entry, result), (_, tree) in zip(results, pairs, strict=True):
+            if isinstance(result, FileReport):
+                self._explain(entry, result, tree)
+            yield entry.name, result
+
+    def _explain(self, entry: Entry, report: FileReport, tree: Tree) -> None:
+        report.recorded_digest = hexadecimal(tree.digest)
+        if report.checked:
+            report.checked = f"against {self._graph}: {report.checked}"
+        if tree.name.rpartition("/")[2] != os.path.basename(entry.shown):
+            report.notes.append(f"checked against the description of {tree.name}")
+        earlier = {hexadecimal(old.digest) for old in self._catalog.versions[tree.name][:-1]}
+        if report.findings and report.digest and report.digest in earlier:
+            report.notes.append("it matches an earlier version in the graph; the newest one counts")
+
+    def _undescribed(self, shown: str, source: Source = None) -> FileReport:
+        if is_path(source) and not os.path.isfile(source):
+            message = f"cannot read {shown}: there is no such file. Check the path."
+            return FileReport(shown, [Finding("input", "/", message, status=Status.ERROR)])
+        what = "no file of this name or content" if self._catalog.newest else "no file at all"
+        message = f"{self._graph} describes {what}. Give the graph that `describe` wrote for it."
+        return FileReport(shown, [Finding("no-sums", "/", message, status=Status.UNVERIFIABLE)])
+
+
+def _history(sources: Sequence[Source], against: Any, head: str) -> FileReport:
+    from adfmeta.graph._history import verify_history
+
+    if len(sources) != 1 or against is not None or not is_path(sources[0]):
+        raise AdfmetaError("a head digest belongs to one history", "Name that log alone.")
+    return verify_history(sources[0], head)

@@ -1,0 +1,252 @@
+"""The commands that read data files. Each imports its work late, so that --help is quick."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from adfmeta._limits import STALL_TIMEOUT
+from adfmeta.cli import _options as shared
+from adfmeta.cli._options import dispatching
+
+if TYPE_CHECKING:
+    from adfmeta._verbs._options import Result
+    from adfmeta.cli._terminal import Printer
+
+Paths = Annotated[list[str], Argument(metavar="PATH...", help="Files or folders.")]
+
+
+def hash(
+    paths: Paths,
+    algorithm: shared.Algorithm = None,
+    block_shape: shared.BlockShape = None,
+    jobs: shared.Jobs = None,
+    scheduler: shared.Scheduler = None,
+    timeout: shared.Timeout = STALL_TIMEOUT,
+) -> None:
+    """Print each file's root digest, computed from its data.
+
+    Example: adfmeta hash run.h5 -a md5
+    """
+    from adfmeta._verbs._hash import hash_each
+    from adfmeta._verbs._options import Results, plan_for
+    from adfmeta.cli._terminal import Printer
+    from adfmeta.digest._findings import FileReport
+
+    def show(result: "Result") -> None:
+        if isinstance(result, FileReport) and result.digest and not result.findings:
+            printer.write(_checksum_line(result.digest, result.path))
+        printer.add(result)
+
+    plan = plan_for(algorithm, block_shape)
+    with (
+        Printer(quiet=True, success="hashed") as printer,
+        dispatching(jobs, scheduler, timeout) as dispatcher,
+        Results(paths, None, None, show) as results,
+    ):
+        results.add_all(hash_each(paths, plan, dispatcher))
+    raise Exit(printer.exit_code)
+
+
+def _checksum_line(digest: str, path: str) -> bytes:
+    """As sha256sum writes it, except that no control character reaches a terminal."""
+    from adfmeta.report._text import printable
+
+    if os.isatty(1):
+        return f"{digest}  {printable(path)}\n".encode()
+    escaped = path.replace("\\", "\\\\").replace("\n", "\\n").replace("\r", "\\r")
+    return os.fsencode(("" if escaped == path else "\\") + f"{digest}  {escaped}\n")
+
+
+def describe(
+    paths: Paths,
+    output: Annotated[
+        str,
+        Option("--output", "-o", metavar="OUT", help="By its extension: .ttl, .hdt, .nt.gz, ..."),
+    ] = "-",
+    format: Annotated[
+        str | None, Option("--format", metavar="FORMAT", help="The RDF format, if not by OUT.")
+    ] = None,
+    base: Annotated[
+        str | None, Option("--base", metavar="IRI", help="What the nodes' IRIs start with.")
+    ] = None,
+    algorithm: shared.Algorithm = None,
+    block_shape: shared.BlockShape = None,
+    log: shared.Log = None,
+    agent: shared.Agent = None,
+    reason: shared.Reason = None,
+    jobs: shared.Jobs = None,
+    scheduler: shared.Scheduler = None,
+    timeout: shared.Timeout = STALL_TIMEOUT,
+) -> None:
+    """Write the digests as RDF. The input is never changed.
+
+    Example: adfmeta describe run.h5 -o run.ttl
+    """
+    from adfmeta._verbs._describe import check_output, turtle_of
+    from adfmeta._verbs._options import Results, plan_for, start_run
+    from adfmeta.cli._terminal import Printer
+    from adfmeta.graph._describe import write_description
+
+    plan = plan_for(algorithm, block_shape)
+    check_output(output, format, paths, log)
+    run = start_run("describe", log, agent, reason)
+    with (
+        Printer(quiet=True, success="described") as printer,
+        dispatching(jobs, scheduler, timeout) as dispatcher,
+        Results(paths, log, run, printer.add) as results,
+    ):
+        if turtle := turtle_of(paths, plan, dispatcher, run, base, results.add, [output, log]):
+            write_description(turtle, output, format=format)
+    raise Exit(printer.exit_code)
+
+
+def seal(
+    paths: Paths,
+    changed: Annotated[
+        list[str] | None,
+        Option(
+            "--changed",
+            metavar="SELECTION",
+            help="Update only this: values as '/cube[3:4,:,:]', or a path alone for an object "
+            "added, removed or resized, or its attributes. May repeat.",
+        ),
+    ] = None,
+    force: Annotated[
+        bool, Option("--force", help="Accept all changes, or replace another program's seal.")
+    ] = False,
+    algorithm: shared.Algorithm = None,
+    block_shape: shared.BlockShape = None,
+    as_json: shared.Json = False,
+    log: shared.Log = None,
+    agent: shared.Agent = None,
+    reason: shared.Reason = None,
+    jobs: shared.Jobs = None,
+    scheduler: shared.Scheduler = None,
+    timeout: shared.Timeout = STALL_TIMEOUT,
+) -> None:
+    """Store or update the check sums inside HDF5 files.
+
+    Example: adfmeta seal run.h5 --changed '/detector/absorbance[100:200,:]'
+    """
+    from adfmeta._verbs._options import Results, plan_for, start_run
+    from adfmeta._verbs._seal import seal_each
+    from adfmeta.cli._terminal import Printer
+
+    plan = plan_for(algorithm, block_shape)
+    with (
+        Printer(as_json=as_json, success="sealed") as printer,
+        dispatching(jobs, scheduler, timeout) as dispatcher,
+        Results(paths, log, start_run("seal", log, agent, reason), printer.add) as results,
+    ):
+        results.add_all(seal_each(paths, plan, dispatcher, tuple(changed or ()), force, [log]))
+    raise Exit(printer.exit_code)
+
+
+def verify(
+    paths: Annotated[list[str], Argument(metavar="PATH...", help="Files, folders or a history.")],
+    against: Annotated[
+        str | None,
+        Option("--against", metavar="GRAPH", help="A description, not the sums in the file."),
+    ] = None,
+    only: Annotated[
+        list[str] | None,
+        Option("--only", metavar="SELECTION", help="Such as '/cube[3:4,:,:]'. May repeat."),
+    ] = None,
+    as_json: shared.Json = False,
+    html: shared.Html = None,
+    head: Annotated[
+        str | None,
+        Option("--head", metavar="DIGEST", help="For a history: the head that you kept elsewhere."),
+    ] = None,
+    log: shared.Log = None,
+    agent: shared.Agent = None,
+    reason: shared.Reason = None,
+    jobs: shared.Jobs = None,
+    scheduler: shared.Scheduler = None,
+    timeout: shared.Timeout = STALL_TIMEOUT,
+) -> None:
+    """Check data against its stored sums or a description.
+
+    Example: adfmeta verify run.h5 --against run.ttl --html report.html
+    """
+    from adfmeta._verbs._options import Results, start_run
+    from adfmeta._verbs._verify import Verification
+    from adfmeta.cli._terminal import Printer
+
+    with (
+        Printer(as_json=as_json) as printer,
+        dispatching(jobs, scheduler, timeout) as dispatcher,
+        _page(html, [*paths, against, log], printer) as show,
+        Results(paths, log, start_run("verify", log, agent, reason), show) as results,
+    ):
+        check = Verification(
+            dispatcher, tuple(only or ()), keep_trees=bool(html), outputs=[log, html]
+        )
+        results.add_all(check.results(paths, against, head))
+    raise Exit(printer.exit_code)
+
+
+def diff(
+    old: Annotated[str, Argument(metavar="A", help="A file, a folder or a description.")],
+    new: Annotated[str, Argument(metavar="B", help="Another.")],
+    as_json: shared.Json = False,
+    html: shared.Html = None,
+    jobs: shared.Jobs = None,
+    timeout: shared.Timeout = STALL_TIMEOUT,
+) -> None:
+    """Say what differs between two files or descriptions.
+
+    Example: adfmeta diff run.h5 damaged.h5
+    """
+    from adfmeta._verbs._diff import diff as differences
+    from adfmeta.cli._terminal import Printer
+
+    with (
+        Printer(as_json=as_json) as printer,
+        dispatching(jobs, None, timeout),
+        _page(html, [old, new], printer) as show,
+    ):
+        for file in differences(old, new, jobs=jobs).files:
+            show(file)
+    raise Exit(printer.exit_code)
+
+
+def demo(
+    folder: Annotated[
+        str | None, Argument(metavar="[FOLDER]", help="Where to keep the sample files.")
+    ] = None,
+) -> None:
+    """Show the main job from start to end, on a sample.
+
+    Example: adfmeta demo sample
+    """
+    from adfmeta._verbs._demo import demo as show
+
+    show(folder)
+
+
+@contextmanager
+def _page(
+    output: str | None, inputs: list[str | None], printer: "Printer"
+) -> "Iterator[Callable[[Result], None]]":
+    """Gives the function that shows a result: in the terminal, and at the end on the page."""
+    if output is None:
+        yield printer.add
+        return
+    from adfmeta._output import refuse_overwriting
+    from adfmeta._verbs._options import collect
+    from adfmeta.report._html import check_page_path
+
+    refuse_overwriting(output, filter(None, inputs))
+    check_page_path(output)
+    results: list[Result] = []
+
+    def show(result: "Result") -> None:
+        printer.add(result)
+        results.append(result)
+
+    yield show
+    collect(results).write_html(output)

@@ -1,0 +1,154 @@
+"""Printing results as they come, with colour and a progress bar only on a terminal."""
+
+import json
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, TextIO
+
+from adfmeta._errors import AdfmetaError, Status, worst
+from adfmeta._verbs._inputs import Skipped
+from adfmeta._verbs._options import Result
+from adfmeta._verbs._workers import watch
+from adfmeta.digest._findings import FileReport, finding_for
+from adfmeta.engines._base import no_progress
+from adfmeta.report._text import Paint, file_lines, plain, printable, summary_line
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+_COLOURS = {Status.INTACT: 32, Status.DAMAGED: 31, Status.ERROR: 31, Status.UNVERIFIABLE: 33}
+_BAR_DELAY = 0.5  # seconds; quick work shows no bar
+
+
+def _is_terminal(stream: TextIO) -> bool:
+    return stream.isatty() and os.environ.get("TERM") != "dumb"
+
+
+def _painter(stream: TextIO) -> Paint:
+    if os.environ.get("NO_COLOR") or not _is_terminal(stream):
+        return plain
+    return lambda text, status: f"\x1b[1;{_COLOURS[status]}m{text}\x1b[0m"
+
+
+class Bar:
+    """A progress bar on standard error, which steps aside for each line that is printed."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._shown: Progress | None = None
+        self._total = self._done = 0
+        self._due = time.monotonic() + _BAR_DELAY
+
+    def expect(self, size: int) -> None:
+        self._total += size
+
+    def advance(self, size: int) -> None:
+        with self._lock:
+            self._done += size
+            if self._shown is None and time.monotonic() >= self._due:
+                self._shown = _new_bar()
+            if self._shown:
+                done = min(self._done, self._total)
+                self._shown.update(self._shown.task_ids[0], total=self._total, completed=done)
+                self._shown.start()
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        with self._lock:
+            if self._shown:
+                self._shown.stop()
+            yield
+
+    def end(self) -> None:
+        with self.aside():
+            self._shown, self._due = None, float("inf")
+
+
+def _new_bar() -> "Progress":
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.BarColumn(),
+        progress.DownloadColumn(),
+        progress.TransferSpeedColumn(),
+        progress.TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    bar.add_task("")
+    return bar
+
+
+class Printer:
+    """Prints each file's result, and at the end a summary. Use it as a context manager.
+
+    With `quiet`, standard output belongs to something else: files that are fine print nothing,
+    and the others go to standard error.
+    """
+
+    def __init__(
+        self, *, as_json: bool = False, quiet: bool = False, success: str = "intact"
+    ) -> None:
+        self._as_json, self._quiet, self._success = as_json, quiet, success
+        self._stream = sys.stderr if quiet else sys.stdout
+        self._paint = _painter(self._stream)
+        self._statuses: list[Status] = []
+        self._skipped: list[str] = []
+        self._bar = Bar()
+
+    def __enter__(self) -> "Printer":
+        if _is_terminal(sys.stderr):
+            watch.expect, watch.advance = self._bar.expect, self._bar.advance
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        watch.expect = watch.advance = no_progress
+        self._bar.end()
+        if error is None:
+            self._summarize()
+        elif self._as_json and isinstance(error, AdfmetaError):
+            self.add(FileReport("", [finding_for(error)]))  # so that the JSON is whole
+            self._summarize()
+
+    @property
+    def exit_code(self) -> int:
+        return worst(self._statuses).exit_code
+
+    def add(self, result: Result) -> None:
+        if isinstance(result, Skipped):
+            self._skipped.append(result.path)
+            return
+        status = result.status
+        if self._as_json:
+            opening = ",\n" if self._statuses else '{"files": [\n'
+            self.write(opening + json.dumps(result.to_dict()))
+        elif status is not Status.INTACT or not self._quiet:
+            stream = sys.stderr if status is Status.ERROR else self._stream
+            self.write("\n".join(file_lines(result, self._paint, self._success)) + "\n", stream)
+        for note in () if self._as_json else result.notes:
+            self.write(printable(f"{result.path}: note: {note}") + "\n", sys.stderr)
+        self._statuses.append(status)
+
+    def write(self, text: str | bytes, stream: TextIO | None = None) -> None:
+        stream = stream or sys.stdout
+        with self._bar.aside():
+            if isinstance(text, bytes):
+                stream.buffer.write(text)
+            else:
+                stream.write(text)
+            stream.flush()
+
+    def _summarize(self) -> None:
+        if self._as_json:
+            ending = json.dumps({"skipped": self._skipped, "status": str(worst(self._statuses))})
+            self.write(("\n], " if self._statuses else '{"files": [], ') + ending[1:] + "\n")
+        elif len(self._statuses) != 1 or self._skipped:
+            line = summary_line(self._statuses, len(self._skipped), self._success)
+            self.write(line + "\n", self._stream)

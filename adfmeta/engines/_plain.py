@@ -1,0 +1,40 @@
+"""Files of no known format: one digest of all their bytes, as sha256sum gives it."""
+
+from typing import BinaryIO
+
+from adfmeta._errors import AdfmetaError
+from adfmeta._limits import MIB
+from adfmeta.digest._algorithms import DEFAULT_ALGORITHM, hasher_for
+from adfmeta.digest._findings import FileReport
+from adfmeta.digest._scope import Scope
+from adfmeta.digest._tree import Kind, Node, Tree
+from adfmeta.engines._base import Engine, Plan, Source, open_input, source_name
+
+
+class PlainEngine(Engine):
+    name = "bytes"
+    canonicalization = "urn:adfmeta:vocab:c14n-bytes"
+
+    def recognizes(self, file: BinaryIO) -> bool:
+        return True
+
+    def check(self, source: Source, plan: Plan) -> FileReport:
+        raise unknown_format(source)
+
+    def _read(self, source: Source, plan: Plan) -> Tree:
+        Scope(plan.only, plan._recorded)  # refuses a selection inside the file
+        algorithm = plan.algorithm or DEFAULT_ALGORITHM
+        hasher = hasher_for(algorithm)()
+        with open_input(source) as file:
+            while data := file.read(MIB):
+                hasher.update(data)
+                plan.progress(len(data))
+        root = Node("/", Kind.BYTES, hasher.digest())
+        return Tree("", self.canonicalization, algorithm, {"/": root})
+
+
+def unknown_format(source: Source) -> AdfmetaError:
+    return AdfmetaError(
+        f"{source_name(source)} has no signature of HDF5, ASDF, Cryptdatum or HDT",
+        "Name a file of one of these formats. To cover any file, describe its folder.",
+    )

@@ -1,0 +1,43 @@
+"""The HDF5 engine's entry points. h5py loads when a file needs it."""
+
+from typing import BinaryIO
+
+from adfmeta.digest._findings import FileReport, Finding
+from adfmeta.digest._rules import ADF_HDF_2
+from adfmeta.digest._tree import Tree
+from adfmeta.engines._base import Engine, Plan, Source
+from adfmeta.engines.hdf5 import _superblock
+
+
+class Hdf5Engine(Engine):
+    name = "HDF5"
+    canonicalization = ADF_HDF_2
+
+    def recognizes(self, file: BinaryIO) -> bool:
+        return _superblock.recognizes(file)
+
+    def check(self, source: Source, plan: Plan) -> FileReport:
+        from adfmeta.engines.hdf5._open import opened
+        from adfmeta.engines.hdf5.seal._check import check_seal
+
+        with opened(source, plan.progress) as file:
+            return check_seal(file, plan)
+
+    def _read(self, source: Source, plan: Plan) -> Tree:
+        from adfmeta.engines.hdf5._open import opened
+        from adfmeta.engines.hdf5._walk import read_tree
+        from adfmeta.engines.hdf5.seal._record import as_sealed
+        from adfmeta.engines.hdf5.seal._stored import stray_notes
+
+        with opened(source, plan.progress) as file:
+            tree = read_tree(file, as_sealed(file, plan))
+            if not plan.only:
+                tree.notes += stray_notes(file, tree)
+        return tree
+
+    def _locate(self, source: Source, findings: list[Finding]) -> list[Finding]:
+        from adfmeta.engines.hdf5._allocation import locate
+        from adfmeta.engines.hdf5._open import opened
+
+        with opened(source) as file:
+            return locate(file, findings)

@@ -1,0 +1,1 @@
+"""Findings -> text, JSON and HTML. Private; `adfmeta` exports `Report`."""

@@ -1,0 +1,54 @@
+"""The result of a run over files."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from adfmeta._errors import Status, worst
+from adfmeta._output import StrPath, refuse_overwriting
+from adfmeta.digest._findings import FileReport, Finding
+from adfmeta.report._text import file_lines, summary_line
+
+
+@dataclass(repr=False)
+class Report:
+    """What `verify`, `diff` and `seal` return. It is true only if all files are intact.
+
+    `skipped` lists the members of a folder that the command had no work for.
+    """
+
+    files: list[FileReport] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+
+    @property
+    def status(self) -> Status:
+        return worst(file.status for file in self.files) if self.files else Status.UNVERIFIABLE
+
+    @property
+    def findings(self) -> list[Finding]:
+        return [finding for file in self.files for finding in file.findings]
+
+    def __bool__(self) -> bool:
+        return self.status is Status.INTACT
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report as `--json` prints it."""
+        files = [file.to_dict() for file in self.files]
+        return {"status": str(self.status), "files": files, "skipped": self.skipped}
+
+    def write_html(self, output: StrPath) -> None:
+        """Save it as one self-contained page."""
+        from adfmeta.report._html import write_page
+
+        refuse_overwriting(output, (file.path for file in self.files))
+        write_page(self, output)
+
+    def __repr__(self) -> str:
+        lines = [line for file in self.files for line in file_lines(file)]
+        if len(self.files) != 1 or self.skipped:
+            lines.append(summary_line([file.status for file in self.files], len(self.skipped)))
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        from adfmeta.report._html import report_fragment
+
+        return report_fragment(self)
