@@ -26,7 +26,7 @@ def validate(
     is one such source, or a list. With `data`, a file or folder, each node whose value the data no
     longer gives is a violation too. `fast=False` keeps to pyshacl where the extra `fast` is there.
     """
-    from adfmeta._verbs._sources import graph_quads
+    from adfmeta._verbs._sources import graph_quads, is_data
     from adfmeta.graph._check import check_graph
     from adfmeta.graph._live import LiveGraph
 
@@ -41,7 +41,9 @@ def validate(
         name = _name(graph)
         try:
             quads = graph_quads(graph, format=source_format)
-            answers.append(check_graph(name, quads, extra_shapes, bind=bind, fast=fast))
+            answers.append(
+                check_graph(name, quads, extra_shapes, bind=bind, fast=fast, is_data=is_data(graph))
+            )
         except AdfmetaError as error:
             failure = Violation("input", str(error), status=error.status)
             answers.append(GraphValidation(name, [failure]))

@@ -34,8 +34,12 @@ def check_graph(
     *,
     bind: Callable[[Index, list[Described]], LiveGraph] | None = None,
     fast: bool = True,
+    is_data: bool = False,
 ) -> GraphValidation:
-    """All named graphs count as one. `bind` ties the graph to its data."""
+    """All named graphs count as one. `bind` ties the graph to its data.
+
+    `is_data` says that the quads come from a data file: its own RDF, or else its description.
+    """
     texts: list[str] = []
     index = Index(itertools.chain.from_iterable(_batches(quads, texts)))
     answer = GraphValidation(name)
@@ -52,6 +56,11 @@ def check_graph(
         results += map(own_result, live._violations())
         answer.notes += live._notes()
     _record(answer, results, index, files)
+    if is_data and index.having("adfmeta:fingerprint"):
+        answer.notes.append(
+            "this is data, so what was checked is a description of it as it is now. "
+            "To learn whether it has changed, use `adfmeta verify`"
+        )
 
     if not answer.nodes_checked and not results:
         _unchecked(answer, "No shape targets a node of this graph, so nothing was checked.")

@@ -17,6 +17,7 @@ from adfmeta._errors import AdfmetaError
 from adfmeta._output import StrPath
 from adfmeta.graph._formats import (
     HDT,
+    TRIG,
     Format,
     format_by_content,
     format_by_extension,
@@ -84,7 +85,9 @@ class Document:
         elif "utf-8" in detail.lower() or "utf8" in detail.lower():
             advice = "Save the file in the encoding UTF-8."
         place = f"{self.name}, line {line}" if line else self.name
-        return AdfmetaError(f"{place}: not valid {self.format.label}: {detail[:300]}", advice)
+        is_guess = self.format is TRIG and format_by_extension(self.path) is None
+        label = "Turtle or TriG" if is_guess else self.format.label
+        return AdfmetaError(f"{place}: not valid {label}: {detail[:300]}", advice)
 
     def _open(self) -> BinaryIO:
         return open(self.path, "rb") if self._held is None else io.BytesIO(self._held)

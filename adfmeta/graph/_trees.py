@@ -19,6 +19,7 @@ from adfmeta.graph._nodes import NodeReader, integer, read_method
 
 Role = Literal["file", "object", "hash dataset"]
 
+_EDITED = "was edited or is incomplete, as its fingerprint shows. Restore it from a copy"
 _NEVER = datetime.min.replace(tzinfo=UTC)
 _PATH = re.compile(r"/|(?:/[^/]++)++")
 
@@ -216,7 +217,7 @@ class _FileReader:
         ]
         status = Status.DAMAGED if edited or _is_known(self._tree) else Status.UNVERIFIABLE
         for path in sorted(edited) or ["/"]:
-            self._fault(path, "was edited or is incomplete: its fingerprint does not match", status)
+            self._fault(path, _EDITED, status)
 
     def _time(self) -> datetime:
         """When this version was last described."""

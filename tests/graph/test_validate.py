@@ -169,6 +169,11 @@ def test_shapes_that_cannot_run_never_pass(write, fast):
         assert validate(graph, shapes=broken, fast=fast).status is Status.ERROR
 
 
+def test_data_in_place_of_a_graph_points_to_verify():
+    (note,) = validate(DATA / "vectors" / "tiny.h5").files[0].notes
+    assert "adfmeta verify" in note
+
+
 def test_the_command_with_json_and_report(write, tmp_path):
     good, bad = write(turtle(sample_tree())), DATA / "shacl" / "invalid-block-size.ttl"
     report = tmp_path / "report.nt"
