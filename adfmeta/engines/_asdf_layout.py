@@ -132,6 +132,8 @@ def _block(file: BinaryIO, number: int, start: int, file_size: int) -> Block:
     if offset < start + _HEADER.size or used > allocated:
         cause = "the block's header gives impossible sizes"
         raise FileProblem(damage("corrupt", path, cause, start, start + _HEADER.size))
+    if offset + used == file_size:
+        allocated = used  # The asdf package only seeks over padding, so the last may be absent.
     if (missing := offset + allocated - file_size) > 0:
         cause = f"the file ends {counted(missing, 'byte')} before the block does, by its header"
         raise FileProblem(damage("truncated", path, cause, start, file_size))

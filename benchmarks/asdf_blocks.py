@@ -1,0 +1,45 @@
+"""Verifying an ASDF file of 1 GiB in 64 blocks, beside the asdf package."""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.harness import ADFMETA, Figure, command
+
+BLOCKS, BLOCK_BYTES = 64, 16 << 20
+_PEER = "import asdf, sys; asdf.open(sys.argv[1], validate_checksums=True, lazy_load=False)"
+
+
+def run(folder: Path) -> Iterator[Figure]:
+    path = folder / "blocks.asdf"
+    _write(path)
+    ours = command(ADFMETA, "verify", path)
+    peer = command(sys.executable, "-c", _PEER, path)
+    path.unlink()
+    work = "`verify`, ASDF of 1 GiB in 64 blocks"
+    speed, memory = peer.seconds / ours.seconds, ours.megabytes / peer.megabytes
+    yield Figure(
+        f"{work}: time",
+        f"{ours.seconds:.2f} s",
+        f"`asdf.open`, {peer.seconds:.2f} s",
+        f"{speed:.2f} x as fast",
+        "at least 1.5 x",
+        speed >= 1.5,
+    )
+    yield Figure(
+        f"{work}: memory",
+        f"{ours.megabytes:.0f} MB",
+        f"`asdf.open`, {peer.megabytes:.0f} MB",
+        f"{memory:.2f} x",
+        "at most 0.25 x",
+        memory <= 0.25,
+    )
+
+
+def _write(path: Path) -> None:
+    import asdf
+    import numpy as np
+
+    noise = np.random.default_rng(0)
+    arrays = [noise.random(BLOCK_BYTES // 8) for _ in range(BLOCKS)]
+    asdf.AsdfFile({"arrays": arrays}).write_to(path)
