@@ -1,8 +1,7 @@
 """A second, plain HDT encoder that can make every variant and fault, and strategies for graphs."""
 
 import io
-from itertools import groupby, product
-from os.path import commonprefix
+from itertools import groupby, product, takewhile
 
 import pyoxigraph as ox
 from hypothesis import strategies as st
@@ -79,7 +78,7 @@ def section(terms, block_size=16):
     text, pointers, before = b"", [], b""
     for place, term in enumerate(t.encode(errors="surrogateescape") for t in terms):
         if place % block_size:
-            shared = len(commonprefix([before, term]))
+            shared = sum(takewhile(bool, map(int.__eq__, before, term)))
             text += vbyte(shared) + term[shared:] + b"\0"
         else:
             pointers.append(len(text))

@@ -16,7 +16,7 @@ from adfmeta.hdt._terms import shorten, split_literal
 from adfmeta.hdt._triples import Triples
 
 _CHUNK_BYTES = 2 * MIB  # roughly; a line is never cut
-_CHUNK_LINES = 1 << 12
+_CHUNK_LINES = 1 << 13
 
 _NOT_IN_IRI = bytes(range(33)) + b'<>"{}|^`\\'
 _IRI_ESCAPES = {code: f"\\u{code:04X}" for code in _NOT_IN_IRI}
@@ -43,11 +43,11 @@ _QUOTE, _UNDERSCORE, _COLON, _SPACE, _DOT, _NEWLINE = b'"_: .\n'
 
 def write_ntriples(triples: Triples, numberings: Sequence[Numbering]) -> Iterator[bytes]:
     """Damage is raised before the first chunk."""
-    for _ in checked_columns(triples, numberings):
-        pass
+    dtype = id_type(max(numbering.last for numbering in numberings))
+    tables = [np.array(ids, dtype) for ids in checked_columns(triples, numberings, _CHUNK_LINES)]
     words, places = _spell_all(numberings)
-    for columns in checked_columns(triples, numberings, _CHUNK_LINES):
-        rows = np.column_stack([place[ids] for place, ids in zip(places, columns, strict=True)])
+    for table in tables:
+        rows = np.column_stack([place[ids] for place, ids in zip(places, table, strict=True)])
         starts, sizes = words.starts[rows], words.lengths[rows]
         lines = sizes[:, 0] + sizes[:, 1] + sizes[:, 2]
         cuts = np.flatnonzero(np.diff(np.cumsum(lines) // _CHUNK_BYTES)) + 1
@@ -107,9 +107,14 @@ def spell(section: Section, text: bytes) -> bytes:
 
 
 def _iris(text: bytes) -> bytes | None:
-    if any(code in text for code in _NOT_IN_IRI[1:]):
+    if _has_controls(text) or any(code in text for code in _NOT_IN_IRI[_SPACE:]):
         return None
     return b"<" + text.replace(b"\0", b">\0<")[:-1]
+
+
+def _has_controls(text: bytes) -> bool:
+    """Whether any byte is from 1 to 31."""
+    return bool((np.frombuffer(text, np.uint8) - np.uint8(1)).min(initial=255) < 31)
 
 
 def _blank_nodes(text: bytes) -> bytes | None:

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from adfmeta.hdt._array import Numbers, words_at_every_byte
+from adfmeta.hdt._array import Numbers, batches, words_at_every_byte
 
 Octets = NDArray[np.uint8]
 
@@ -57,10 +57,9 @@ class Strings(NamedTuple):
     @classmethod
     def of(cls, text: bytes | bytearray, padding: int = 0) -> Self:
         octets = np.frombuffer(text, np.uint8)
-        pieces = range(0, len(text) - padding, 1 << 22)
-        found = [np.flatnonzero(octets[at : at + (1 << 22)] == 0) + at for at in pieces]
-        ends = np.concatenate([[-1], *found])
-        ends = ends[: np.searchsorted(ends, len(text) - padding)]
+        pieces = batches(0, len(text) - padding, 1 << 18)
+        zeros = (np.flatnonzero(octets[start:stop] == 0) + start for start, stop in pieces)
+        ends = np.concatenate([[-1], *zeros])
         return cls(octets, ends[:-1] + 1, np.diff(ends) - 1)
 
     def select(self, which: Numbers | slice) -> "Strings":

@@ -57,7 +57,8 @@ def test_changed_documents(block_bytes, monkeypatch, rounds=400):
             at = draw.randint(0, len(text))
             text = text[:at] + draw.choice([b"", *INSERTS]) + text[at + draw.randint(0, 1) :]
         cut = draw.randint(0, len(text))
-        assert ours([text[:cut], text[cut:]]) == (expected := theirs(text)), text
+        expected = theirs(text)
+        assert ours([text[:cut], text[cut:]]) == expected, text
         outcomes.add(type(expected))
     assert outcomes == {int, set}
 
