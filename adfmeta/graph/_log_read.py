@@ -1,0 +1,65 @@
+"""A history's file as a chain of entries, however it was saved."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING
+
+from adfmeta._errors import AdfmetaError
+from adfmeta._limits import MIB
+from adfmeta._output import StrPath
+from adfmeta.graph._log_chain import Chain
+from adfmeta.graph._log_format import Content, text_start
+from adfmeta.graph._namespaces import XSD
+
+if TYPE_CHECKING:
+    import pyoxigraph as ox
+
+_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "\t": "\\t"})
+
+
+def read_chain(path: StrPath, content: Content, size: int) -> Chain:
+    """The chain in the first `size` bytes of `content`, which is the text of `path`."""
+    chain = Chain(enumerate(_lines(content, size), 1))
+    if chain.findings and size == len(content):
+        # An RDF tool may have written the same graph in other words.
+        with suppress(AdfmetaError):
+            from adfmeta.graph._load import read_quads
+
+            parsed = Chain(_as_lines(read_quads(path)))
+            if len(parsed.findings) < len(chain.findings) or len(parsed.heads) > len(chain.heads):
+                return parsed
+    return chain
+
+
+def _lines(content: Content, size: int) -> Iterator[bytes]:
+    start = text_start(content)
+    while start < size:
+        stop = content.find(b"\n", start + MIB, size) + 1 or size
+        yield from map(bytes.strip, content[start:stop].splitlines())
+        start = stop
+
+
+def _as_lines(quads: Iterator["ox.Quad"]) -> Iterator[tuple[int, bytes]]:
+    """A store gives the log back under a graph's name, but all of it under the same one."""
+    graph = None
+    for quad in quads:
+        graph = quad.graph_name if graph is None else graph
+        yield 0, _line(quad) if quad.graph_name == graph else str(quad).encode()
+
+
+def _line(quad: "ox.Quad") -> bytes:
+    """The statement as we would have written it."""
+    import pyoxigraph as ox
+
+    value = quad.object
+    term = str(value)
+    if isinstance(value, ox.Literal) and not value.language:
+        text, datatype = value.value, value.datatype.value
+        if datatype == XSD + "dateTime" and re.fullmatch(r"[^.]*(\.\d{1,6})?(Z|\+00:00)", text):
+            with suppress(ValueError, OverflowError):
+                text = f"{datetime.fromisoformat(text).astimezone(UTC):%Y-%m-%dT%H:%M:%S.%f}Z"
+        suffix = "" if datatype == XSD + "string" else f"^^<{datatype}>"
+        term = f'"{text.translate(_ESCAPES)}"{suffix}'
+    return f"{quad.subject} {quad.predicate} {term} .".encode()
