@@ -1,0 +1,214 @@
+"""A client of the SPARQL 1.1 Graph Store HTTP Protocol."""
+
+import base64
+import os
+import re
+import time
+from collections.abc import Generator, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from urllib.parse import quote, quote_plus
+
+import httpx
+import pyoxigraph as ox
+
+from adfmeta._errors import AdfmetaError
+from adfmeta._limits import HTTP_ATTEMPTS, MAX_RETRY_WAIT
+from adfmeta._version import __version__
+
+USER, PASSWORD, TOKEN = (f"ADFMETA_STORE_{name}" for name in ("USER", "PASSWORD", "TOKEN"))
+
+_TRANSIENT = {429, 502, 503}
+_FIRST_WAIT = 0.5
+_SHOWN_CHARACTERS = 600
+_CHECK_URL = "Give the full URL of the store's Graph Store Protocol service."
+
+
+class GraphStoreClient:
+    """Speaks to one URL only: it follows no redirect, and uses a proxy only as a TLS tunnel."""
+
+    def __init__(self, url: str, timeout: float) -> None:
+        self._url = service_url(url)
+        self._timeout = timeout
+        # Without its query, where some stores take an access token.
+        self.name = str(self._url.copy_with(query=None))
+        self._auth = _Credentials()
+        try:
+            self._http = httpx.Client(
+                auth=self._auth,
+                timeout=timeout,
+                follow_redirects=False,
+                trust_env=self._url.scheme == "https",
+                headers={"User-Agent": f"adfmeta/{__version__}"},
+            )
+        except (OSError, ValueError, ImportError, httpx.InvalidURL) as error:
+            raise AdfmetaError(
+                f"cannot set up the connection ({type(error).__name__})",
+                "Check HTTPS_PROXY, ALL_PROXY, SSL_CERT_FILE and SSL_CERT_DIR.",
+            ) from None
+
+    def put(self, graph: ox.NamedNode, triples: Sequence[ox.Triple]) -> None:
+        # N-Triples is Turtle too, and Turtle is the one type that every store must take.
+        body = ox.serialize(triples, format=ox.RdfFormat.N_TRIPLES)
+        response = self._send("PUT", graph, {"Content-Type": "text/turtle"}, body)
+        if response.status_code not in (200, 201, 204):
+            raise self._refusal(response)
+
+    def get(self, graph: ox.NamedNode) -> list[ox.Triple]:
+        """The graph's triples, and none if the store lacks it."""
+        accept = "application/n-triples, text/turtle;q=0.9"
+        response = self._send("GET", graph, {"Accept": accept})
+        if response.status_code in (204, 404):
+            return []
+        if response.status_code != 200:
+            raise self._refusal(response)
+        try:
+            return [quad.triple for quad in ox.parse(response.content, ox.RdfFormat.TURTLE)]
+        except SyntaxError as error:
+            raise AdfmetaError(
+                f"{self.name} did not answer in Turtle: {self._safe(str(error))}", _CHECK_URL
+            ) from None
+
+    def close(self) -> None:
+        self._http.close()
+
+    def _send(
+        self, method: str, graph: ox.NamedNode, headers: dict[str, str], body: bytes | None = None
+    ) -> httpx.Response:
+        url = self._url.copy_set_param("graph", graph.value)
+        for attempt in range(1, HTTP_ATTEMPTS + 1):
+            wait = _FIRST_WAIT * 2 ** (attempt - 1)
+            try:
+                response = self._http.request(method, url, headers=headers, content=body)
+            except (httpx.ReadTimeout, httpx.WriteTimeout):
+                raise AdfmetaError(
+                    f"{self.name} gave no answer within {self._timeout:g} s",
+                    "It may still be at work. Repeat the export, with a longer --timeout.",
+                ) from None
+            except (httpx.HTTPError, httpx.InvalidURL) as error:
+                lasting = "CERTIFICATE_VERIFY_FAILED" in str(error)
+                if lasting or attempt == HTTP_ATTEMPTS:
+                    raise AdfmetaError(
+                        f"cannot reach {self.name}: {self._safe(str(error))}",
+                        "Name your authority's certificate in SSL_CERT_FILE."
+                        if lasting
+                        else "Check the URL, and that the store is running.",
+                    ) from None
+            else:
+                asked = _retry_after(response)
+                wait = wait if asked is None else asked
+                if response.status_code not in _TRANSIENT or wait > MAX_RETRY_WAIT:
+                    break
+            if attempt < HTTP_ATTEMPTS:
+                time.sleep(wait)
+        return response
+
+    def _refusal(self, response: httpx.Response) -> AdfmetaError:
+        """The server's own words, and what to do about them."""
+        status = response.status_code
+        words = response.text[: 100 * _SHOWN_CHARACTERS]
+        if "html" in response.headers.get("Content-Type", ""):
+            words = re.sub(r"<[^<>]*>", " ", words)
+        if response.has_redirect_location:
+            words = f"it points to {response.headers['Location'].partition('?')[0]}"
+            advice = "Redirects are not followed. If you trust that address, export to it."
+        elif status in (401, 403):
+            advice = f"Set {USER} and {PASSWORD}, or {TOKEN}, for an account that may write."
+        elif status in _TRANSIENT:
+            asked = _retry_after(response)
+            advice = f"It asks for a wait of {asked:.0f} s." if asked else "Try again later."
+        else:
+            advice = _CHECK_URL if status in (404, 405, 415) else "See the store's log."
+        said = self._safe(f"{response.reason_phrase}: {words}").rstrip(":. ")
+        return AdfmetaError(f"{self.name} answered {status} {said}", advice)
+
+    def _safe(self, text: str) -> str:
+        """A server's text on one line, without any secret that it may have echoed."""
+        in_url = (value for key, value in self._url.params.multi_items() if key != "graph")
+        secrets = {*self._auth.secrets, *(value for value in in_url if len(value) > 3)}
+        spellings = {
+            spelling
+            for secret in secrets
+            for spelling in (secret, quote(secret, safe=""), quote_plus(secret))
+        }
+        for secret in sorted(filter(None, spellings), key=len, reverse=True):
+            text = text.replace(secret, "***")
+        line = " ".join(text.split())[:_SHOWN_CHARACTERS]
+        return "".join(letter if letter.isprintable() else "?" for letter in line)
+
+
+def service_url(text: str) -> httpx.URL:
+    """No message here repeats the text, which may hold a secret."""
+    try:
+        url = httpx.URL(text)
+        usable = url.scheme in ("http", "https") and url.host and 0 < (url.port or 80) < 1 << 16
+    except (httpx.InvalidURL, UnicodeError):
+        usable = False
+    if not usable:
+        raise AdfmetaError("the store's address is no valid http or https URL", _CHECK_URL)
+    if url.userinfo:
+        raise AdfmetaError(
+            "the URL holds a user name or password, which other users of the machine can see",
+            f"Put them in {USER} and {PASSWORD}.",
+        )
+    if "default" in url.params:
+        raise AdfmetaError(
+            "the URL names the store's default graph, and a PUT would replace all of it",
+            "Leave out `default`.",
+        )
+    return url
+
+
+class _Credentials(httpx.Auth):
+    """A token goes with each request. A password waits until the server has asked for it."""
+
+    def __init__(self) -> None:
+        user, password, token = (os.environ.get(name, "") for name in (USER, PASSWORD, TOKEN))
+        token = token.strip()
+        if not re.fullmatch(r"[!-~]*", token):
+            raise AdfmetaError(f"{TOKEN} holds spaces or other than ASCII", "Give the token alone.")
+        if token and user:
+            raise AdfmetaError(f"both {TOKEN} and {USER} are set", "Unset one of them.")
+        self._user, self._password = os.fsencode(user), os.fsencode(password)
+        self._basic = base64.b64encode(self._user + b":" + self._password).decode()
+        self._header = f"Bearer {token}" if token else None
+        self._digest: httpx.DigestAuth | None = None
+        self.secrets = [password, token, self._basic if user else ""]
+
+    def auth_flow(self, request: httpx.Request) -> Generator[httpx.Request, httpx.Response, None]:
+        if self._header:
+            request.headers["Authorization"] = self._header
+        if self._digest is None:
+            response = yield request
+            if self._header or not self._user or response.status_code not in (401, 403):
+                return
+            offers = response.headers.get_list("WWW-Authenticate")
+            if not any(offer.lower().startswith("digest ") for offer in offers):
+                self._header = request.headers["Authorization"] = f"Basic {self._basic}"
+                yield request
+                return
+            self._digest = httpx.DigestAuth(self._user, self._password)
+            flow = self._digest.auth_flow(request)
+            next(flow)  # that request has been made
+        else:
+            flow = self._digest.auth_flow(request)
+            response = yield next(flow)
+        try:
+            with suppress(StopIteration):
+                yield flow.send(response)
+        except (KeyError, ValueError, NotImplementedError, httpx.ProtocolError):
+            raise AdfmetaError(
+                "the store asks for a kind of Digest authentication that is not supported",
+                "Set it to use MD5 or SHA-256 with qop=auth, or Basic over https.",
+            ) from None
+
+
+def _retry_after(response: httpx.Response) -> float | None:
+    text = response.headers.get("Retry-After", "").strip()
+    if re.fullmatch(r"[0-9]+(\.[0-9]+)?", text):
+        return float(text)
+    with suppress(ValueError, OverflowError):
+        when = parsedate_to_datetime(text)
+        return max((when.replace(tzinfo=when.tzinfo or UTC) - datetime.now(UTC)).total_seconds(), 0)
+    return None

@@ -1,0 +1,169 @@
+"""An embedded Oxigraph store in a folder.
+
+Oxigraph's union of graphs repeats a triple for each graph that holds it, and descriptions share
+many. So the default graph keeps one copy of all that the named graphs hold.
+"""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from adfmeta._errors import AdfmetaError
+from adfmeta._output import StrPath, whole_file
+
+if TYPE_CHECKING:
+    import pyoxigraph as ox
+
+# A copy of RocksDB's file CURRENT, which changes whenever a program opens the store to write.
+# While the two are equal, we were the last writer and the default graph is complete.
+_MARK = "adfmeta-current"
+_BULK = 50_000  # triples; a bulk load is quicker, but leaves files that each reader must open
+
+
+def is_store(folder: StrPath) -> bool:
+    with suppress(OSError, ValueError):
+        if all(os.path.isfile(Path(folder, name)) for name in ("CURRENT", "IDENTITY")):
+            with open(Path(folder, "CURRENT"), "rb") as current:
+                return current.read(9) == b"MANIFEST-"
+    return False
+
+
+def has_merged_default_graph(folder: StrPath) -> bool:
+    with suppress(OSError):
+        return Path(folder, _MARK).read_bytes() == Path(folder, "CURRENT").read_bytes()
+    return False
+
+
+def store_quads(folder: StrPath) -> Iterator["ox.Quad"]:
+    """All quads, without the default graph's copies."""
+    import pyoxigraph as ox
+
+    with reading(folder) as store:
+        for graph in store.named_graphs():
+            yield from store.quads_for_pattern(None, None, None, graph)
+        own = store.query("CONSTRUCT {?s ?p ?o} {?s ?p ?o FILTER NOT EXISTS {GRAPH ?g {?s ?p ?o}}}")
+        assert isinstance(own, ox.QueryTriples)
+        yield from (ox.Quad(*triple) for triple in own)
+
+
+@contextmanager
+def reading(folder: StrPath) -> Iterator["ox.Store"]:
+    """Oxigraph leaves reading beside a writer undefined, so writers are kept out meanwhile."""
+    import pyoxigraph as ox
+
+    with _without_writers(folder):
+        with _explained(folder, "read"):
+            store = ox.Store.read_only(os.fspath(folder))
+        try:
+            yield store
+        except OSError as error:
+            raise _failure(folder, "read", error) from error
+
+
+class FolderStore:
+    """A store to write graphs to. It has the methods of `GraphStoreClient`."""
+
+    def __init__(self, folder: StrPath) -> None:
+        self.name = os.fspath(folder)
+        with _explained(folder, "write"):
+            if os.path.lexists(folder) and not is_store(folder) and not _is_empty(folder):
+                raise AdfmetaError(
+                    f"{self.name} is neither a store nor an empty folder", "Name a new folder."
+                )
+            os.makedirs(folder, exist_ok=True)
+            self._store = _open_to_write(folder)
+
+    def get(self, graph: "ox.NamedNode") -> list["ox.Triple"]:
+        with _explained(self.name, "read"):
+            return [quad.triple for quad in self._store.quads_for_pattern(None, None, None, graph)]
+
+    def put(self, graph: "ox.NamedNode", triples: Sequence["ox.Triple"]) -> None:
+        """Replace the graph and its copy, in one transaction."""
+        import pyoxigraph as ox
+
+        with _explained(self.name, "write"):
+            if not self._store.contains_named_graph(graph):
+                places = graph, ox.DefaultGraph()
+                add = self._store.bulk_extend if len(triples) > _BULK else self._store.extend
+                add(ox.Quad(s, p, o, place) for s, p, o in triples for place in places)
+                return
+            data = " .\n".join(map(str, triples))
+            self._store.update(f"""
+                DELETE {{?s ?p ?o}} WHERE {{
+                    GRAPH {graph} {{?s ?p ?o}}
+                    FILTER NOT EXISTS {{GRAPH ?other {{?s ?p ?o}} FILTER (?other != {graph})}}
+                }};
+                CLEAR GRAPH {graph};
+                INSERT DATA {{GRAPH {graph} {{{data}}}}};
+                ADD {graph} TO DEFAULT
+            """)
+
+    def close(self) -> None:
+        try:
+            with _explained(self.name, "write"):
+                self._store.flush()  # or each reader would have to replay the write-ahead log
+        finally:
+            del self._store
+        with suppress(OSError):  # only opening again deletes that log, which is twice the store
+            _open_to_write(self.name)
+
+
+def _open_to_write(folder: StrPath) -> "ox.Store":
+    import pyoxigraph as ox
+
+    is_merged = has_merged_default_graph(folder)
+    store = ox.Store(os.fspath(folder))
+    if not is_merged:
+        store.update("INSERT {?s ?p ?o} WHERE {GRAPH ?g {?s ?p ?o}}")
+    with whole_file(Path(folder, _MARK)) as mark:
+        mark.write(Path(folder, "CURRENT").read_bytes())
+    return store
+
+
+def _is_empty(folder: StrPath) -> bool:
+    return os.path.isdir(folder) and not os.listdir(folder)
+
+
+@contextmanager
+def _without_writers(folder: StrPath) -> Iterator[None]:
+    """Share the lock that RocksDB's writers take."""
+    lock = None
+    try:
+        # Without the file or without locks, as on read-only media, reading goes ahead.
+        with suppress(OSError, ImportError):
+            import fcntl
+
+            lock = os.open(Path(folder, "LOCK"), os.O_RDONLY)
+            try:
+                fcntl.lockf(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except (BlockingIOError, PermissionError):
+                raise _in_use(folder) from None
+        yield
+    finally:
+        if lock is not None:
+            os.close(lock)
+
+
+@contextmanager
+def _explained(folder: StrPath, verb: str) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError, UnicodeError) as error:
+        raise _failure(folder, verb, error) from error
+
+
+def _failure(folder: StrPath, verb: str, error: Exception) -> AdfmetaError:
+    if "While lock file" in str(error) or "lock hold by current process" in str(error):
+        return _in_use(folder)
+    return AdfmetaError(
+        f"cannot {verb} the store {folder}: {getattr(error, 'strerror', None) or error}",
+        "Check the folder's permissions and room, or export to a new folder.",
+    )
+
+
+def _in_use(folder: StrPath) -> AdfmetaError:
+    return AdfmetaError(
+        f"the store {folder} is in use by another program", "Try again when that has ended."
+    )
