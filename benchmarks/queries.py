@@ -1,0 +1,150 @@
+"""The named queries in the embedded store, beside rdflib, and at ten times the size."""
+
+import signal
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from functools import partial
+from hashlib import new
+from pathlib import Path
+
+import rdflib
+
+from adfmeta._verbs._export import export
+from adfmeta.digest._findings import FileReport, Finding
+from adfmeta.digest._tree import Blocks, Kind, Node, Tree
+from adfmeta.graph._describe import Run, describe_turtle, write_description
+from adfmeta.graph._history import append_entry
+from adfmeta.graph._load import read_quads
+from adfmeta.graph._named import NamedQuery, named_queries
+from adfmeta.graph._namespaces import ADF_AUDIT
+from adfmeta.graph._rdflib import to_rdflib
+from adfmeta.graph._sparql import Query
+from adfmeta.graph._store import reading
+from benchmarks.harness import Figure, seconds
+
+_FILES = 380  # about 100,000 triples
+_FILES_PER_DESCRIPTION = 20
+_DATASETS = 10
+_NIGHTS = 3
+_START = datetime(2026, 1, 1, tzinfo=UTC)
+_PATIENCE = 15  # seconds that rdflib gets for one query
+
+
+@dataclass
+class _Archive:
+    sources: list[Path]
+    store: Path
+    triples: int
+
+
+def run(folder: Path) -> Iterator[Figure]:
+    small, large = _archive(folder / "small", _FILES), _archive(folder / "large", 10 * _FILES)
+    graph = to_rdflib(quad for source in small.sources for quad in read_quads(source))
+    for named in named_queries():
+        bind = {name: _START + timedelta(_NIGHTS) for name, must in named.takes.items() if must}
+        (ours, rows), (grown, more) = (_in_store(a.store, named, bind) for a in (small, large))
+        assert more > 9 * rows > 0
+        peer = _in_rdflib(graph, named.text, bind, rows)
+        over = "over " if peer >= _PATIENCE else ""
+        yield Figure(
+            f"`{named.name}` in a store of {small.triples:,} triples, {rows} rows",
+            f"{ours * 1000:.0f} ms",
+            f"rdflib: {over}{peer * 1000:.0f} ms",
+            f"{over}{peer / ours:.1f} x as fast",
+            "10 x",
+            peer >= 10 * ours,
+        )
+        growth = large.triples / small.triples
+        yield Figure(
+            f"`{named.name}` at {large.triples:,} triples",
+            f"{grown * 1000:.0f} ms",
+            "",
+            f"{grown / ours:.1f} x the time for {growth:.1f} x the triples",
+            "linear",
+            grown / ours <= growth,
+        )
+    for archive in small, large:
+        opening = seconds(partial(_open, archive.store))
+        work = f"Opening the store of {archive.triples:,} triples, once for each command"
+        yield Figure(work, f"{opening * 1000:.0f} ms", "", "")
+
+
+def _open(folder: Path) -> None:
+    with reading(folder):
+        pass
+
+
+def _in_store(folder: Path, named: NamedQuery, bind: dict[str, datetime]) -> tuple[float, int]:
+    """The time and the number of rows. The store is open already, as rdflib's graph is loaded."""
+    with reading(folder) as store:
+
+        def work() -> int:
+            return len(Query(named.text, bind, is_ours=True).run(store))
+
+        return seconds(work), work()
+
+
+def _in_rdflib(graph: rdflib.Graph, text: str, bind: dict[str, datetime], rows: int) -> float:
+    def work() -> None:
+        values = {name: rdflib.Literal(value) for name, value in bind.items()}
+        assert len(graph.query(text, initBindings=values)) == rows
+
+    def give_up(*_: object) -> None:
+        raise TimeoutError
+
+    graph.query("ASK {}")  # builds rdflib's parser
+    previous = signal.signal(signal.SIGALRM, give_up)
+    signal.alarm(_PATIENCE)
+    try:
+        return seconds(work, 1)
+    except TimeoutError:
+        return _PATIENCE
+    finally:
+        signal.alarm(0)
+        signal.signal(signal.SIGALRM, previous)
+
+
+def _archive(folder: Path, files: int) -> _Archive:
+    """One file in ten has a second version, one in ten uses MD5, and one in twenty is damaged."""
+    folder.mkdir()
+    log = folder / "audit.nt"
+    sources = [log]
+    for version, numbers in enumerate([range(files), range(0, files, 10)]):
+        for start in range(0, len(numbers), _FILES_PER_DESCRIPTION):
+            trees = [_tree(n, version) for n in numbers[start : start + _FILES_PER_DESCRIPTION]]
+            described = Run("describe", _START + timedelta(hours=version, seconds=start))
+            sources.append(folder / f"{version}-{start}.ttl")
+            write_description(describe_turtle(trees, described), sources[-1])
+    reports = [_report(folder, _tree(n, n % 10 == 0), is_damaged=n % 20 == 1) for n in range(files)]
+    for night in range(1, _NIGHTS + 1):
+        append_entry(log, Run("verify", _START + timedelta(night), "night-job"), reports)
+    graphs = export(*sources, to=folder / "store")
+    return _Archive(sources, folder / "store", sum(graph.triples for graph in graphs))
+
+
+def _tree(number: int, version: int) -> Tree:
+    algorithm = "md5" if number % 10 == 3 else "sha256"
+
+    def digest(*content: int) -> bytes:
+        return new(algorithm, repr(tuple(map(int, content))).encode()).digest()
+
+    nodes = {"/": Node("/", Kind.GROUP, digest(number, version))}
+    for index in range(_DATASETS):
+        # Neighbours share their first dataset, and a new version changes the second.
+        value = digest(number // 2 if index == 0 else number, index, index == 1 and version)
+        path = f"/channel{index}"
+        nodes[path] = Node(path, Kind.DATASET, value, "float32", (1000,), Blocks((1 << 18,), value))
+    return Tree(f"run{number}.h5", ADF_AUDIT + "c14n-adf-hdf-2.0", algorithm, nodes)
+
+
+def _report(folder: Path, tree: Tree, *, is_damaged: bool) -> FileReport:
+    assert tree.digest is not None
+    finding = Finding("block", "/channel2", "a block differs", region=((0, 1000),))
+    return FileReport(
+        str(folder / tree.name),
+        [finding] if is_damaged else [],
+        algorithm=tree.algorithm,
+        digest=tree.digest.hex(),
+        recorded_digest=tree.digest.hex(),
+    )
