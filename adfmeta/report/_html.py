@@ -91,7 +91,7 @@ def _render(template: str, report: "Report", most: tuple[int, ...], most_bytes: 
 
     view, room, now = ReportView(report), Room(*most), datetime.now(UTC)
     while True:
-        text = _templates().get_template(template).render(view=view, room=room, now=now)
+        text = _templates().get_template(template).render(view=view, room=room, now=now).lstrip()
         if len(text.encode()) <= most_bytes or room == room.shrunk():
             return text
         room = room.shrunk()
