@@ -86,7 +86,7 @@ class Chain:
             elif seen.recorded is None:
                 yield _finding("entry-edited", seen, "has lost its digest")
             elif not seen.is_sound:
-                what = "was edited: it no longer gives its digest"
+                what = "was edited, and no longer gives its digest"
                 yield _finding("entry-edited", seen, what, seen.recorded, seen.actual)
 
     def _breaks(self) -> Iterator[Finding]:
@@ -97,12 +97,11 @@ class Chain:
             if number == last:
                 yield _finding("entry-inserted", seen, "stands twice, with different content")
             elif number > last + 1:
-                gap = f"entries {last + 1} to {number - 1} are"
-                gap = f"entry {last + 1} is" if number == last + 2 else gap
+                gap = "it is" if number == last + 2 else f"entries {last + 1} to {number - 1} are"
                 yield Finding("entry-removed", f"entry {last + 1}", f"{gap} missing")
             elif number > 1 and seen.is_sound:
                 if previous is None or previous.entry.number != last:
-                    yield _finding("entry-inserted", seen, f"does not follow this entry {last}")
+                    yield _finding("entry-inserted", seen, f"does not follow from entry {last}")
                 elif previous.is_sound and previous.recorded != seen.previous_digest:
                     what = f"was rewritten: entry {number} holds another digest for it"
                     digests = seen.previous_digest, previous.actual
@@ -134,5 +133,6 @@ def _text(value: bytes) -> str:
 def _finding(
     kind: str, seen: _Seen, what: str, expected: str | None = None, actual: str | None = None
 ) -> Finding:
-    place = f"entry {seen.entry.number}"
-    return Finding(kind, place, f"{place} {what}", expected=expected, actual=actual)
+    return Finding(
+        kind, f"entry {seen.entry.number}", f"it {what}", expected=expected, actual=actual
+    )

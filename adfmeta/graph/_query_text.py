@@ -11,7 +11,7 @@ from adfmeta._errors import AdfmetaError
 from adfmeta._limits import MAX_RDF_NESTING
 from adfmeta.graph._namespaces import PREFIXES
 
-MAX_QUERY_TOKENS = 20_000  # outside VALUES blocks; the native parser recurses on long chains
+MAX_QUERY_TOKENS = 5000  # outside VALUES blocks; the native parser recurses on long chains
 
 BOUND_VALUE = "urn:adfmeta:bound:"
 
@@ -39,6 +39,8 @@ def check_query(text: str, *, allow_service: bool) -> None:
     The engine's own parser decides, on a copy in which the word is misspelt wherever it stands.
     That is harmless in a string, name or comment, and a syntax error in place of the keyword.
     """
+    if not any(_tokens(text)):
+        raise AdfmetaError("the query is empty", "Start it with SELECT, ASK or CONSTRUCT.")
     _check_size(text)
     error = _syntax_error(_SERVICE.sub(lambda m: m[1] + ("Q" if m[2] == "E" else "q"), text))
     if error is None:
@@ -90,7 +92,7 @@ def _syntax_error(text: str) -> SyntaxError | None:
     except SyntaxError as error:
         return error
     except UnicodeError:
-        return SyntaxError("it is not UTF-8")
+        raise AdfmetaError("the query is not UTF-8", "Save it in the encoding UTF-8.") from None
     return None
 
 

@@ -67,6 +67,7 @@ class FolderStore:
 
     def __init__(self, folder: StrPath) -> None:
         self.name = os.fspath(folder)
+        self._added = 0
         with _explained(folder, "write"):
             if os.path.lexists(folder) and not is_store(folder) and not _is_empty(folder):
                 raise AdfmetaError(
@@ -83,6 +84,7 @@ class FolderStore:
         """Replace the graph and its copy, in one transaction."""
         import pyoxigraph as ox
 
+        self._added += len(triples)
         with _explained(self.name, "write"):
             if not self._store.contains_named_graph(graph):
                 places = graph, ox.DefaultGraph()
@@ -104,6 +106,8 @@ class FolderStore:
         try:
             with _explained(self.name, "write"):
                 self._store.flush()  # or each reader would have to replay the write-ahead log
+                if self._added > _BULK:
+                    self._store.optimize()
         finally:
             del self._store
         with suppress(OSError):  # only opening again deletes that log, which is twice the store
