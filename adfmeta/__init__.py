@@ -62,6 +62,8 @@ _MODULES = {
 if not _TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        if name in ("engines", "hdt"):
+            return _import_module(f"adfmeta.{name}")
         if name not in __all__:
             raise AttributeError(f"module 'adfmeta' has no attribute {name!r}")
         module = _import_module(f"adfmeta.{_MODULES.get(name, f'_verbs._{name}')}")

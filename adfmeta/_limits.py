@@ -20,11 +20,21 @@ MAX_RDF_NESTING = 256  # brackets in JSON-LD, elements in RDF/XML
 MAX_TERM_BYTES = GIB
 MAX_GZIP_EXPANSION = 500  # decoded bytes per stored byte of RDF, beyond FREE_GZIP_EXPANSION
 FREE_GZIP_EXPANSION = 64 * MIB
+MAX_JSON_LD_TERM_CHAIN = 16  # terms defined by other terms; the parser recurses on them
+MAX_XML_TAG_BYTES = 16 * MIB  # expat scans an open tag again for each MiB of it
+MAX_XML_ENTITY_BYTES = 1024  # after expansion; real ones abbreviate a namespace
+
+# HDT
 MAX_HDT_CONTROL_BYTES = MIB  # format and properties of one control block
+MAX_HDT_EXPANSION = 64  # decoded bytes per stored byte of a section, beyond FREE_HDT_EXPANSION
+FREE_HDT_EXPANSION = 16 * MIB
+MAX_HDT_BLOCK_STRINGS = 1 << 12  # each look-up goes through a whole block
 
 # Reports
 MAX_LISTED_FINDINGS = 1000  # damaged regions of one dataset; the rest are merged into one
 MAX_LOGGED_FINDINGS = 1000  # in one entry of a history
+MAX_PAGE_BYTES = 4_800_000
+MAX_FRAGMENT_BYTES = 200_000  # of a result's view in a notebook
 
 # Time, in seconds
 STALL_TIMEOUT = 60.0  # a worker without progress is replaced

@@ -24,7 +24,7 @@ from support import DATA, corpus
 
 from adfmeta._errors import AdfmetaError
 from adfmeta.engines.hdf5 import _pages
-from adfmeta.engines.hdf5._journal import is_journal, pending_journal, transaction
+from adfmeta.engines.hdf5._journal import pending_journal, transaction
 
 
 def make(path, libver="earliest", user_block=0):
@@ -311,11 +311,9 @@ def test_long_names_have_journals_of_their_own(tmp_path):
     assert recover(one)
 
 
-def test_a_journal_is_private_and_recognized(path):
+def test_a_journal_is_private(path):
     journal = crash(path)
     assert journal.stat().st_mode & 0o077 == 0
-    with open(journal, "rb") as one, open(path, "rb") as other:
-        assert is_journal(one) and not is_journal(other)
 
 
 def test_a_users_file_with_the_journals_name_is_kept(path):

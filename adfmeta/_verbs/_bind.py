@@ -23,7 +23,7 @@ def bind(graph: Any, data: StrPath) -> "LiveGraph":
     """
     from adfmeta._verbs._sources import graph_quads
 
-    return bind_quads(graph_quads(graph), data)
+    return bind_quads(graph_quads(graph, describing=False), data)
 
 
 def bind_quads(quads: "Iterable[ox.Quad]", data: StrPath) -> "LiveGraph":

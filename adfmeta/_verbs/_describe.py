@@ -37,16 +37,22 @@ if TYPE_CHECKING:
 class Description:
     """What `describe` returns. It goes wherever a graph does, as in `verify(against=...)`.
 
-    `report` has each file's digest, and the findings for whatever could not be read.
+    `report` has the findings for whatever could not be read.
     """
 
     def __init__(self, turtle: bytes, report: Report) -> None:
         self._turtle = turtle
         self.report = report
+        report._success = "described"
 
     @property
     def status(self) -> Status:
         return self.report.status
+
+    @property
+    def digests(self) -> dict[str, str | None]:
+        """Each file's root digest, by its path."""
+        return {file.path: file.digest for file in self.report.files}
 
     @cached_property
     def graph(self) -> "rdflib.Graph":

@@ -74,7 +74,7 @@ def _pairs(before: _Side, after: _Side, old: Any, new: Any) -> Iterator[FileRepo
     if len(before) == len(after) == 1 and not is_folder(old) and not is_folder(new):
         ((name, second),) = after.items()
         shown = source_name(new) if is_path(new) or is_data(new) else name
-        yield _compared(shown, *before.values(), second, _label(old))
+        yield _compared(shown, next(iter(before.values())), second, _label(old))
         return
     for name in sorted(before.keys() | after.keys(), key=name_order):
         if name in before and name in after:

@@ -7,7 +7,7 @@ of which waits on a worker process. A given Executor, such as Dask's, does the s
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cache
@@ -30,6 +30,7 @@ _BATCH_FILES = 32
 _BATCH_BYTES = 4 * MIB
 _LARGE_FILE = 32 * MIB  # worth threads of its own, or spreading over a cluster
 _THREADS_BESIDE_OTHERS = 4  # bounds the memory when many workers meet large files at once
+_WAKE_UP = 0.1  # seconds
 _REMOTE_WINDOW = 256  # batches under way on a cluster
 
 
@@ -119,6 +120,8 @@ def _here(task: Task[T], entry: Entry, plan: Plan) -> T | Skipped | AdfmetaError
 
 
 def _results(future: Future[list[Any]], count: int) -> list[Any]:
+    while not wait([future], _WAKE_UP).done:
+        pass  # Ctrl-C may reach another thread, and then cannot end an endless wait here.
     try:
         return future.result()
     except Exception as error:  # an Executor gave up, as Dask does when workers keep dying

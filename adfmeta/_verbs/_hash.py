@@ -24,7 +24,7 @@ def hash(
     """
     if is_folder(source):
         raise AdfmetaError(
-            f"{source} is a folder", "describe(folder).report.files has each file's digest."
+            f"{source} is a folder", "describe(folder).digests has each file's digest."
         )
     results = hash_each(as_sources([source]), plan_for(algorithm, block_shape), Dispatcher(jobs))
     file = collect(results).files[0]

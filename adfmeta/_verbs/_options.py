@@ -38,7 +38,7 @@ def _block_shape(choice: str | int | Sequence[int] | None) -> BlockShape:
         if isinstance(choice, str):
             sizes = tuple(map(int, re.split("[,xX]", choice.strip("()[], "))))
         else:
-            sizes = tuple(map(operator.index, choice if isinstance(choice, Sequence) else [choice]))
+            sizes = tuple(map(operator.index, [choice] if isinstance(choice, int) else choice))
     except (ValueError, TypeError):
         sizes = ()
     if not sizes or not all(1 <= size <= _LARGEST_BLOCK_SIZE for size in sizes):

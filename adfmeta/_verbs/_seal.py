@@ -56,6 +56,7 @@ def seal(
     plan, dispatcher = plan_for(algorithm, block_shape), Dispatcher(jobs, executor)
     results = seal_each(files, plan, dispatcher, as_tuple(changed), force, [log])
     report = reported(results, files, log, run)
+    report._success = "sealed"
     return raise_if_alone(report, files, Status.DAMAGED, Status.ERROR, Status.UNVERIFIABLE)
 
 

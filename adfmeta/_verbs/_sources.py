@@ -11,7 +11,7 @@ from adfmeta._verbs._inputs import is_folder
 from adfmeta._verbs._options import Result, error_for, reported, start_run
 from adfmeta._verbs._workers import call
 from adfmeta.digest._tree import Tree
-from adfmeta.engines._base import Plan, Source, is_path
+from adfmeta.engines._base import Plan, Source, is_path, source_name
 from adfmeta.engines._hdt import HdtEngine
 from adfmeta.engines._registry import HDF5, PLAIN, engine_for
 from adfmeta.graph._store import is_store, store_quads
@@ -32,7 +32,9 @@ def is_data(source: Any) -> bool:
     return engine is not PLAIN and not isinstance(engine, HdtEngine)
 
 
-def graph_quads(source: Any, format: str | None = None) -> "Iterator[pyoxigraph.Quad]":
+def graph_quads(
+    source: Any, format: str | None = None, *, describing: bool = True
+) -> "Iterator[pyoxigraph.Quad]":
     """RDF as it is; an ADF file's own RDF; for other data files and folders, their description."""
     from adfmeta.graph._load import read_own_turtle, read_quads
 
@@ -46,6 +48,11 @@ def graph_quads(source: Any, format: str | None = None) -> "Iterator[pyoxigraph.
             from adfmeta.graph._adf import to_quads
 
             return to_quads(rows)
+    if not describing:
+        raise AdfmetaError(
+            f"{source_name(source)} is data, not a graph",
+            "Give what `describe` wrote for it. `verify` checks data, and `diff` compares it.",
+        )
     results: list[Result] = []
     run = start_run("describe", None, None, None)
     turtle = turtle_of([source], Plan(), Dispatcher(), run, None, results.append)
@@ -58,21 +65,13 @@ def described_trees(graph: Any) -> list[Tree]:
     """The files that `graph` describes, by name, and the oldest version first."""
     from adfmeta.graph._trees import read_trees
 
-    return read_trees(graph_quads(graph))
+    return read_trees(graph_quads(graph, describing=False))
 
 
 def graph_name(graph: Any) -> str:
     if not is_path(graph):
         return "the description"
     return "standard input" if os.fspath(graph) == "-" else str(os.fspath(graph))
-
-
-def refuse_data(graph: Any) -> None:
-    if is_data(graph) and not str(getattr(graph, "filename", graph)).lower().endswith(".adf"):
-        raise AdfmetaError(
-            f"{getattr(graph, 'filename', graph)} is data, not a description",
-            "Give what `describe` wrote, or compare two files with `diff`.",
-        )
 
 
 def _embedded_rdf(source: Source) -> list[Any] | None:

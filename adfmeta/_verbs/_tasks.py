@@ -60,7 +60,7 @@ def verify_file(entry: Entry, plan: Plan, *, keep_trees: bool = False) -> FileRe
         findings = _located(engine, entry, compare(recorded, actual))
         report = report_of(entry.shown, actual, findings, recorded, plan.only)
     if isinstance(report, FileReport):
-        report.path = entry.shown
+        report.path, report._only = entry.shown, plan.only
         if not keep_trees:
             report._trees = None
     return report

@@ -22,9 +22,10 @@ def validate(
 ) -> Validation:
     """Check each graph against adfmeta's shapes and `shapes`, and against its own fingerprints.
 
-    A graph is RDF in any format, an ADF or HDF5 file, a description or an rdflib graph. `shapes`
-    is one such source, or a list. With `data`, a file or folder, each node whose value the data no
-    longer gives is a violation too. `fast=False` keeps to pyshacl where the extra `fast` is there.
+    A graph is RDF in any format, an ADF file, a description or an rdflib graph. `shapes` is one
+    such source, or a list; with it, a graph may also be a data file, which is described first.
+    With `data`, a file or folder, each node whose value the data no longer gives is a violation
+    too. `fast=False` keeps to pyshacl where the extra `fast` is there.
     """
     from adfmeta._verbs._sources import graph_quads, is_data
     from adfmeta.graph._check import check_graph
@@ -40,7 +41,8 @@ def validate(
     for graph in graphs:
         name = _name(graph)
         try:
-            quads = graph_quads(graph, format=source_format)
+            # Our own shapes always accept a fresh description, which would read as "intact".
+            quads = graph_quads(graph, source_format, describing=extra_shapes is not None)
             answers.append(
                 check_graph(name, quads, extra_shapes, bind=bind, fast=fast, is_data=is_data(graph))
             )

@@ -77,9 +77,8 @@ class Verification:
             announce(entries(sources, self._outputs))
             work = ((entry, Plan(only=self._only)) for entry in entries(sources, self._outputs))
             return (result for _, result in self._dispatcher.each(self._task, work))
-        from adfmeta._verbs._sources import described_trees, graph_name, refuse_data
+        from adfmeta._verbs._sources import described_trees, graph_name
 
-        refuse_data(against)
         self._catalog, self._graph = Catalog(described_trees(against)), graph_name(against)
         if is_path(against):
             self._outputs.append(against)

@@ -59,7 +59,7 @@ def _changed(kind: str, path: str, what: str, old: object, new: object) -> Findi
 
 
 def shape_text(shape: Shape | None) -> str:
-    return "null" if shape is None else f"({', '.join(map(str, shape))})" if shape else "scalar"
+    return "null" if shape is None else str(shape) if shape else "scalar"
 
 
 def _differences(old: Node, new: Node, with_values: bool) -> Iterator[Finding]:
@@ -224,7 +224,7 @@ def _unexplained(
     found = []
     # Datasets, then the hard links that share their digests, then groups from the deepest up.
     rank = {Kind.HARD_LINK: 1, Kind.GROUP: 2}
-    for old, new in sorted(pairs[::-1], key=lambda pair: rank.get(pair[1].kind, 0)):
+    for old, new in sorted(pairs, key=lambda p: (rank.get(p[1].kind, 0), -len(p[1].path))):
         if old.path in explained or (old.digest == new.digest and old.digest):
             continue
         follows = new.kind is Kind.HARD_LINK and new.target in explained

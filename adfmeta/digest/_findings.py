@@ -53,6 +53,10 @@ class FileReport:
     algorithm: str | None = field(default=None, kw_only=True)
     digest: str | None = field(default=None, kw_only=True)
     recorded_digest: str | None = field(default=None, kw_only=True)
+    # The selections of a partial check.
+    _only: tuple[str, ...] = field(default=(), kw_only=True, repr=False, compare=False)
+    # Checked against another program's sums, so the trees hold no digests to compare.
+    _is_foreign: bool = field(default=False, kw_only=True, repr=False, compare=False)
     # The recorded tree and the actual one, where a picture of the damage may be wanted.
     _trees: "tuple[Tree, Tree] | None" = field(
         default=None, kw_only=True, repr=False, compare=False

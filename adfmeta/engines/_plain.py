@@ -36,5 +36,6 @@ class PlainEngine(Engine):
 def unknown_format(source: Source) -> AdfmetaError:
     return AdfmetaError(
         f"{source_name(source)} has no signature of HDF5, ASDF, Cryptdatum or HDT",
-        "Name a file of one of these formats. To cover any file, describe its folder.",
+        "Name such a file; a description goes after --against. To cover a file of any format, "
+        "describe its folder.",
     )

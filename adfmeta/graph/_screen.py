@@ -18,10 +18,6 @@ from adfmeta._errors import AdfmetaError
 from adfmeta.graph._document import Document
 from adfmeta.graph._formats import JSON_LD, RDF_XML
 
-MAX_JSON_LD_TERM_CHAIN = 16
-MAX_XML_TAG_BYTES = 16 * limits.MIB  # expat scans an open tag again for each MiB of it
-MAX_XML_ENTITY_BYTES = 1024  # after expansion; real ones abbreviate a namespace
-
 _LONG = limits.MIB
 _STRING = rb'"(?:[^"\\\r\n]++|\\.)*+"'
 _JSON_STRING = re.compile(_STRING + rb"?")
@@ -153,14 +149,14 @@ def _limit_term_chains(name: str, contexts: Any) -> None:
             words = [term, *(word for _, word in parts if isinstance(word, str))]
             prefixes = [word.partition(":")[0] for word in words if "://" not in word]
             needs.setdefault(term, set()).update({*words, *prefixes} - {term})
-        for _ in range(MAX_JSON_LD_TERM_CHAIN):
+        for _ in range(limits.MAX_JSON_LD_TERM_CHAIN):
             needs = {
                 term: them for term, them in needs.items() if not needs.keys().isdisjoint(them)
             }
         if needs:
             raise AdfmetaError(
                 f"{name} defines a term through a cycle, or through more than "
-                f"{MAX_JSON_LD_TERM_CHAIN} others",
+                f"{limits.MAX_JSON_LD_TERM_CHAIN} others",
                 "Give the terms of its @context full IRIs.",
             )
 
@@ -186,14 +182,14 @@ def _check_xml(document: Document) -> None:
     def refuse_entities() -> None:
         raise AdfmetaError(
             f"{document.name} declares an XML entity that is external, hidden or longer than "
-            f"{MAX_XML_ENTITY_BYTES} bytes",
+            f"{limits.MAX_XML_ENTITY_BYTES} bytes",
             "Write its text out in place, and remove the declaration.",
         )
 
     def declare(name: str, is_parameter: bool, value: str | None, *_: object) -> None:
         inner = re.findall(r"&([^&;]*);", value or "")
         sizes[name] = len(value or "") + sum(sizes.get(other, 0) for other in inner)
-        if is_parameter or value is None or sizes[name] > MAX_XML_ENTITY_BYTES:
+        if is_parameter or value is None or sizes[name] > limits.MAX_XML_ENTITY_BYTES:
             refuse_entities()
 
     def enter(name: str, attributes: object) -> None:
@@ -219,9 +215,11 @@ def _check_xml(document: Document) -> None:
                 prolog.append(chunk)
             parser.Parse(chunk)
             size += len(chunk)
-            if size - parser.CurrentByteIndex > 2 * MAX_XML_TAG_BYTES:  # expat may defer as much
+            if (
+                size - parser.CurrentByteIndex > 2 * limits.MAX_XML_TAG_BYTES
+            ):  # expat may defer as much
                 raise AdfmetaError(
-                    f"{document.name} has a tag or comment of more than {MAX_XML_TAG_BYTES} bytes",
+                    f"{document.name} has a tag or comment of more than {limits.MAX_XML_TAG_BYTES} bytes",
                     "Write long literals between tags, not as attributes.",
                 )
         parser.Parse(b"", True)

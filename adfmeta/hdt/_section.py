@@ -7,15 +7,11 @@ from itertools import islice
 
 import numpy as np
 
-from adfmeta._limits import MIB
+from adfmeta._limits import FREE_HDT_EXPANSION, MAX_HDT_BLOCK_STRINGS, MAX_HDT_EXPANSION, MIB
 from adfmeta.hdt._array import BATCH, Array, Numbers, batches, encode_array
 from adfmeta.hdt._cursor import CRC8, Cursor, crc32_of, vbyte
 from adfmeta.hdt._front_coding import decode_blocks, encode_blocks
 from adfmeta.hdt._strings import Strings
-
-MAX_HDT_EXPANSION = 64  # decoded bytes per stored byte of a section, beyond FREE_HDT_EXPANSION
-FREE_HDT_EXPANSION = 16 * MIB
-MAX_HDT_BLOCK_STRINGS = 1 << 12  # each look-up goes through a whole block
 
 BLOCK_SIZE = 16
 

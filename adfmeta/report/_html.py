@@ -14,6 +14,7 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 from adfmeta._errors import AdfmetaError
+from adfmeta._limits import MAX_FRAGMENT_BYTES, MAX_PAGE_BYTES
 from adfmeta._output import StrPath, whole_file
 from adfmeta._version import __version__
 from adfmeta.digest._summary import counted
@@ -24,9 +25,6 @@ if TYPE_CHECKING:
     import jinja2
 
     from adfmeta.report._report import Report
-
-MAX_PAGE_BYTES = 4_800_000
-MAX_FRAGMENT_BYTES = 200_000
 
 _PAGE_ROOM = 10_000, 200, 25_000, 500, 3000, 100  # the fields of Room
 _FRAGMENT_ROOM = 20, 5, 0, 12, 40, 5

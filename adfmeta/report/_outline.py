@@ -1,6 +1,5 @@
 """A file's two trees -> one tree of rows, each with what the check says of it."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -39,9 +38,8 @@ class Coverage(NamedTuple):
 
     @classmethod
     def of(cls, report: FileReport) -> "Coverage":
-        selection = re.search(r"(?:^|: )only (.*)", report.checked, re.DOTALL)
-        is_foreign = report.checked.startswith("against the sums in it:")
-        return cls(bool(selection), bool(selection and "[" in selection[1]), is_foreign)
+        has_indexes = any("[" in selection for selection in report._only)
+        return cls(bool(report._only), has_indexes, report._is_foreign)
 
 
 @dataclass(slots=True, eq=False)

@@ -18,6 +18,7 @@ class Report:
 
     files: list[FileReport] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
+    _success: str = field(default="intact", init=False, compare=False)
 
     @property
     def status(self) -> Status:
@@ -43,9 +44,10 @@ class Report:
         write_page(self, output)
 
     def __repr__(self) -> str:
-        lines = [line for file in self.files for line in file_lines(file)]
+        lines = [line for file in self.files for line in file_lines(file, success=self._success)]
         if len(self.files) != 1 or self.skipped:
-            lines.append(summary_line([file.status for file in self.files], len(self.skipped)))
+            statuses = [file.status for file in self.files]
+            lines.append(summary_line(statuses, len(self.skipped), self._success))
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:

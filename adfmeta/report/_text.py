@@ -82,7 +82,7 @@ def _sentence(finding: Finding) -> str:
     text = printable(finding.message)
     if ranges := finding.byte_ranges:
         listed = ", ".join(f"{start}-{stop - 1}" for start, stop in ranges[:_SHOWN_RANGES])
-        text += f" (file bytes {listed}{', ...' if len(ranges) > _SHOWN_RANGES else ''})"
+        text += f" (in file bytes {listed}{', ...' if len(ranges) > _SHOWN_RANGES else ''})"
     return text
 
 

@@ -169,8 +169,10 @@ def test_shapes_that_cannot_run_never_pass(write, fast):
         assert validate(graph, shapes=broken, fast=fast).status is Status.ERROR
 
 
-def test_data_in_place_of_a_graph_points_to_verify():
-    (note,) = validate(DATA / "vectors" / "tiny.h5").files[0].notes
+def test_data_in_place_of_a_graph_points_to_verify(write):
+    assert validate(DATA / "vectors" / "tiny.h5").status is Status.ERROR
+    shapes = write("[] sh:targetClass hdf:File ; sh:nodeKind sh:IRI .", "shapes.ttl")
+    (note,) = validate(DATA / "vectors" / "tiny.h5", shapes=shapes).files[0].notes
     assert "adfmeta verify" in note
 
 

@@ -15,7 +15,7 @@ from adfmeta._errors import AdfmetaError
 from adfmeta._output import StrPath
 from adfmeta.engines.hdf5._lock import exclusively, refuse_lockless_writer
 from adfmeta.engines.hdf5._pages import Pages, signals_kept_from_libhdf5
-from adfmeta.engines.hdf5._rollback import MAGIC, Mark, Outcome, commit, read_mark, recover
+from adfmeta.engines.hdf5._rollback import Mark, Outcome, commit, read_mark, recover
 
 _SUFFIX = ".adfmeta-journal"
 _LONGEST_NAME = 120  # in bytes; with the suffix it suits even encrypting file systems
@@ -67,14 +67,6 @@ def pending_journal(path: StrPath) -> Path | None:
             mark = read_mark(file.fileno())
     journal = _journal_of(path, mark)
     return journal if mark or os.path.lexists(journal) else None
-
-
-def is_journal(file: BinaryIO) -> bool:
-    """Whether `file` is a journal, even one that was torn before its first bytes were written."""
-    file.seek(0)
-    opening = file.read(len(MAGIC))
-    is_named_so = str(getattr(file, "name", "")).endswith(_SUFFIX)
-    return opening == MAGIC or (is_named_so and MAGIC.startswith(opening.rstrip(b"\0")))
 
 
 def _journal_of(path: Path, mark: Mark | None = None) -> Path:

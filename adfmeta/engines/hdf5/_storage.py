@@ -74,7 +74,11 @@ class Storage:
             and [code for code, _ in pipeline[-1:]] == [h5z.FILTER_DEFLATE]
             and math.prod(self.chunks.block) * size >= _SMALLEST_CHUNK_TO_DECODE
         )
-        return self._read_chunks if decodable else None
+        with suppress(*READ_ERRORS):
+            # Before the first chunk is stored, read_direct_chunk allocates a random size.
+            if decodable and self.dataset.chunk_iter(lambda chunk: True):
+                return self._read_chunks
+        return None
 
     def _read_with_h5py(self, region: Region) -> Elements:
         shape, codec = extents(region), self.codec

@@ -15,6 +15,8 @@ _BLOCKS_IN_TILE = 4096
 def tile_shape(grid: Grid, chunk: Shape, wanted: int, most: int) -> tuple[Shape, bool]:
     """A shape of about `wanted` elements and at `most` so many, and whether it cuts chunks."""
     shape, rank = grid.shape, len(grid.shape)
+    if not grid.total:
+        return chunk, False
     block = [min(step, size) for step, size in zip(grid.block, shape, strict=True)]
     free = next((axis for axis, step in enumerate(block) if step > 1), rank)
     aligned = [min(math.lcm(*steps), n) for *steps, n in zip(chunk, block, shape, strict=True)]

@@ -235,7 +235,7 @@ def _sequence(base: Codec) -> Codec:
         if not count or not pointer:
             return rules.pack_long(0)
         memory = (ctypes.c_uint8 * (count * base.size)).from_address(pointer)
-        items = base.encode(np.frombuffer(memory, np.uint8).reshape(count, base.size))
+        items = base.encode(np.frombuffer(memoryview(memory), np.uint8).reshape(count, base.size))
         return b"".join((rules.pack_long(count), flat(items)))
 
     def encode(raw: Bytes2D) -> list[bytes]:

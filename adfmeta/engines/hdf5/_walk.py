@@ -70,6 +70,11 @@ class Walk:
             self._add_unselected_homes()
             self._datasets.finish()
         self._scope.fill_in(self.tree)
+        block, nodes = self._plan._block_shape, self.tree.nodes.values()
+        if isinstance(block, tuple) and not any(
+            n.blocks and n.blocks.shape == block for n in nodes
+        ):
+            self.tree.notes.append(f"the block shape {block} fits no dataset, and was not used")
         self._roll_up()
         self.tree.findings.sort(key=lambda finding: rules.path_order(finding.path))
         return self.tree
@@ -128,7 +133,7 @@ class Walk:
         problems: list[Finding] = []
         attributes = b""
         try:
-            if self._plan._chain or self._scope.selects(path):
+            if self._plan._chain or kind is not Kind.GROUP or self._scope.selects(path):
                 attributes, node.attributes = read_attributes(
                     opened, path, self._file.codecs, self._new, problems
                 )

@@ -29,7 +29,7 @@ def editing(path: Source, plan: Plan, reports: list[FileReport]) -> Iterator["Ed
     with transaction(path) as pages, as_it_was(path, plan) as original:
         sealed_record(original)
         with writable(path, pages) as file:
-            tracker = Tracker(file)
+            tracker = Tracker(file, pages.check)
             yield EditedGroup(tracker, "/", file["/"])
             file.flush()
             if damage := tracker.damage_in_kept_values(original, plan):

@@ -111,6 +111,7 @@ class Trial:
         report = report_of("", self.actual, findings, recorded, self._plan.only)
         report.recorded_digest = hexadecimal(self._survey.items["/"].stored or None)
         report.digest = None if findings or self._plan.only else report.recorded_digest
+        report._is_foreign = True
         places = sorted({item.sizes_on for item in self._survey.items.values()} - {""})
         reading = ", ".join(
             filter(None, [str(self.proofs), *(f"block sizes on {p}" for p in places)])

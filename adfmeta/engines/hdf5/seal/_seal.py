@@ -76,9 +76,13 @@ def writable(path: Source, pages: Pages) -> Iterator[h5py.File]:
 
 @contextmanager
 def _storing(path: Source, pages: Pages, plan: Plan) -> Iterator[Opened]:
+    def progress(size: int) -> None:
+        pages.check()
+        plan.progress(size)
+
     try:
         with writable(path, pages) as file:
-            yield Opened(file, plan.progress)
+            yield Opened(file, progress)
     except READ_ERRORS as error:
         raise AdfmetaError(
             f"libhdf5 cannot write the sums into {os.fspath(path)} ({reason_of(error)}), "
@@ -106,8 +110,8 @@ def _seal_whole(path: Source, pages: Pages, file: Opened, plan: Plan, force: boo
         is_as_asked = (
             plan.algorithm in (None, report and report.algorithm) and not plan._block_shape
         )
-        if report and is_as_asked and report.checked.startswith("against its seal"):
-            report.checked = f"already; {report.checked}"
+        if report and is_as_asked and not report._is_foreign:
+            report.checked = "already, and intact: " + report.checked.partition(": ")[2]
             return report
     summed: list[str] = []
 

@@ -1,6 +1,6 @@
 """What an edit has written, as declared changes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,7 +14,7 @@ from adfmeta.digest._rules import to_bytes, to_text
 from adfmeta.digest._scope import follow_hard_links
 from adfmeta.digest._selection import Selection
 from adfmeta.digest._tree import ancestors
-from adfmeta.engines._base import Plan
+from adfmeta.engines._base import Plan, no_progress
 from adfmeta.engines.hdf5._attributes import CHECKSUM
 from adfmeta.engines.hdf5._links import Homes, address_of, open_at
 from adfmeta.engines.hdf5._open import Opened
@@ -25,7 +25,10 @@ from adfmeta.engines.hdf5.seal._update import explaining_index, sealed_record
 
 
 class Tracker:
-    def __init__(self, file: h5py.File) -> None:
+    """`check` raises what has gone wrong in earlier writes, such as a full disk or Ctrl-C."""
+
+    def __init__(self, file: h5py.File, check: Callable[[], None]) -> None:
+        self._check = check
         self.file = file
         self.root = file["/"].id
         self.changes: dict[str, Change] = {}
@@ -62,6 +65,7 @@ class Tracker:
 
     @contextmanager
     def relinking(self, path: str) -> Iterator[None]:
+        self._check()
         made = [group for group in ancestors(path) if open_at(self.root, group) is None]
         try:
             yield
@@ -101,9 +105,10 @@ class Tracker:
 
     def _change(self, path: str, held: Any) -> Change:
         """The change of an object, which may since have lost the link that it was opened by."""
+        self._check()
         address, found = address_of(held.id), open_at(self.root, path)
         if found is None or address_of(found) != address:
-            path = Homes(self.root, lambda size: None).everywhere().get(address, "")
+            path = Homes(self.root, no_progress).everywhere().get(address, "")
         if not path:
             raise AdfmetaError("this object was deleted", "Create it again to write to it.")
         return self.changes.setdefault(path, Change())
@@ -111,7 +116,8 @@ class Tracker:
 
 def _region(key: Any, shape: Shape) -> tuple[Region, bool]:
     """The box around what `key` selects, and whether that is all of the box."""
-    indexes, is_complete = [], True
+    indexes: list[Any] = []
+    is_complete = True
     for index in key if isinstance(key, tuple) else (key,):
         if isinstance(index, str):  # a compound's member
             is_complete = False

@@ -77,7 +77,7 @@ class Writer:
             self._discard(holder, place)
 
     def _entry(self, node: Node) -> dict[str, Any]:
-        entry = entry_for(node, self._contents.get(node.path))
+        entry = entry_for(node, self._contents[node.path] if _has_content(node) else None)
         if node.kind is Kind.GROUP:
             entry.pop("attributes", None)  # they stand in its own index
         return entry
@@ -147,6 +147,10 @@ class Writer:
             if is_gone:
                 parent.unlink(rules.to_bytes(last_name(place)))
         return is_gone
+
+
+def _has_content(node: Node) -> bool:
+    return node.kind is Kind.DATASET and node.target is None
 
 
 def _member(group: Any, name: str) -> Any:

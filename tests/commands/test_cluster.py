@@ -1,0 +1,103 @@
+"""A real Dask scheduler and two worker processes, on loopback."""
+
+import json
+import socket
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import h5py
+import numpy as np
+import pytest
+from samples import changing, write_run
+from support import ADFMETA, run
+
+import adfmeta
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def archive(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("archive")
+    for number in range(150):
+        with changing(write_run(folder / f"{number:03}.h5")) as file:
+            file["number"] = number
+    with h5py.File(folder / "large.h5", "w") as file:
+        file["plain"] = np.arange(9_000_000.0)
+        values = np.arange(9_000_000, dtype="i4").reshape(-1, 1000)
+        file.create_dataset("packed", data=values, chunks=(700, 500), compression=1, shuffle=True)
+    return folder
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address = f"tcp://127.0.0.1:{port}"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            command = [ADFMETA.with_name("dask"), *arguments, *local]
+            process = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return process
+
+        start("scheduler", "--port", str(port))
+        workers = [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        client = stack.enter_context(distributed.Client(address, timeout=120))
+        client.wait_for_workers(2, timeout=120)
+        yield address, client, workers
+
+
+def test_a_cluster_gives_the_local_result_also_when_a_worker_dies(archive, cluster, tmp_path):
+    address, client, workers = cluster
+    remote = "--scheduler", address
+    local = run("hash", archive.name, cwd=archive.parent)
+    assert run("hash", archive.name, *remote, cwd=archive.parent).stdout == local.stdout
+    assert local.stdout.count("\n") == 151
+
+    def tasks_done():
+        return client.run(lambda dask_worker: dask_worker.state.executed_count).values()
+
+    before = list(tasks_done())
+    assert run("hash", archive / "large.h5", *remote).stdout[:64] in local.stdout
+    assert all(now > then for now, then in zip(tasks_done(), before, strict=True))
+
+    graph = tmp_path / "all.ttl"
+    assert run("describe", archive, "-o", graph, *remote).returncode == 0
+    with changing(archive / "large.h5") as file:
+        file["plain"][8_000_000] = -1
+    command = [ADFMETA, "verify", archive, "--against", graph, "--json", *remote]
+    started = sum(tasks_done())
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        while sum(tasks_done()) < started + 2:
+            time.sleep(0.01)
+        workers[0].kill()
+        assert process.poll() is None
+        answer = json.loads(process.stdout.read())
+    assert answer == json.loads(run("verify", archive, "--against", graph, "--json").stdout)
+    assert [file["status"] for file in answer["files"]] == ["intact"] * 150 + ["damaged"]
+
+
+def test_any_executor_serves_and_large_datasets_are_split(archive):
+    functions = []
+
+    class Counting(ThreadPoolExecutor):
+        def submit(self, function, calls, *arguments):
+            functions.extend(getattr(call, "__name__", "") for call, _ in calls)
+            return super().submit(function, calls, *arguments)
+
+    with Counting(2) as executor:
+        description = adfmeta.describe(archive / "large.h5", executor=executor)
+    assert description.report.files[0].digest == adfmeta.hash(archive / "large.h5")
+    assert functions.count("hash_block_range") == 6
+
+
+def test_a_wrong_address_is_an_error(archive):
+    done = run("hash", archive, "--scheduler", "nonsense://127.0.0.1:1")
+    assert done.returncode == 2 and "tcp://HOST:PORT" in done.stderr
