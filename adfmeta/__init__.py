@@ -23,6 +23,10 @@ if _TYPE_CHECKING:
     from adfmeta._verbs._validate import validate
     from adfmeta._verbs._verify import verify
     from adfmeta.digest._findings import FileReport, Finding
+    from adfmeta.graph._live import LiveGraph
+    from adfmeta.graph._live_node import LiveNode
+    from adfmeta.graph._query_result import QueryResult
+    from adfmeta.graph._validation import GraphValidation, Validation, Violation
     from adfmeta.report._report import Report
 
 __all__ = [
@@ -31,9 +35,15 @@ __all__ = [
     "Description",
     "FileReport",
     "Finding",
+    "GraphValidation",
+    "LiveGraph",
+    "LiveNode",
+    "QueryResult",
     "Report",
     "Status",
     "UnverifiableError",
+    "Validation",
+    "Violation",
     "__version__",
     "bind",
     "convert",
@@ -55,6 +65,10 @@ _MODULES = {
     **dict.fromkeys(("AdfmetaError", "DamagedError", "Status", "UnverifiableError"), "_errors"),
     **dict.fromkeys(("FileReport", "Finding"), "digest._findings"),
     **dict.fromkeys(("edit", "read"), "_verbs._seal"),
+    **dict.fromkeys(("GraphValidation", "Validation", "Violation"), "graph._validation"),
+    "LiveGraph": "graph._live",
+    "LiveNode": "graph._live_node",
+    "QueryResult": "graph._query_result",
     "Description": "_verbs._describe",
     "Report": "report._report",
 }

@@ -23,6 +23,7 @@ FREE_GZIP_EXPANSION = 64 * MIB
 MAX_JSON_LD_TERM_CHAIN = 16  # terms defined by other terms; the parser recurses on them
 MAX_XML_TAG_BYTES = 16 * MIB  # expat scans an open tag again for each MiB of it
 MAX_XML_ENTITY_BYTES = 1024  # after expansion; real ones abbreviate a namespace
+MAX_QUERY_TOKENS = 5000  # outside VALUES blocks; the native parser recurses on long chains
 
 # HDT
 MAX_HDT_CONTROL_BYTES = MIB  # format and properties of one control block

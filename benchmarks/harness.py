@@ -63,3 +63,20 @@ def _run(arguments: tuple[str | Path, ...], exit_code: int) -> Cost:
     if int(code) != exit_code:
         raise RuntimeError(f"{words} ended with {code}: {done.stderr}")
     return Cost(float(elapsed), int(kibibytes) * 1024 / 1e6)
+
+
+def time_ratio(work: str, ours: float, peer_name: str, peer: float, most: float | None) -> Figure:
+    """A row for "at most so many times the peer's time"."""
+    ratio = ours / peer
+    target, met = ("", None) if most is None else (f"at most {most:g} x", ratio <= most)
+    return Figure(
+        work, f"{ours:.3g} s", f"{peer_name}, {peer:.3g} s", f"{ratio:.3g} x", target, met
+    )
+
+
+def speed_up(work: str, ours: float, peer_name: str, peer: float, least: float | None) -> Figure:
+    """A row for "at least so many times as fast as the peer"."""
+    ratio = peer / ours
+    target, met = ("", None) if least is None else (f"at least {least:g} x", ratio >= least)
+    result = f"{ratio:.2f} x as fast"
+    return Figure(work, f"{ours:.3g} s", f"{peer_name}, {peer:.3g} s", result, target, met)

@@ -110,7 +110,8 @@ class Results:
         if self._logged and self._log and self._run and (not error or self._run.action == "seal"):
             from adfmeta.graph._history import append_entry
 
-            append_entry(self._log, self._run, self._logged)
+            only = next((file._only for file in self._logged if file._only), ())
+            append_entry(self._log, self._run, self._logged, only=only)
 
 
 def reported(

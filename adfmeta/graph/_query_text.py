@@ -8,10 +8,8 @@ from dataclasses import dataclass, field
 import pyoxigraph as ox
 
 from adfmeta._errors import AdfmetaError
-from adfmeta._limits import MAX_RDF_NESTING
+from adfmeta._limits import MAX_QUERY_TOKENS, MAX_RDF_NESTING
 from adfmeta.graph._namespaces import PREFIXES
-
-MAX_QUERY_TOKENS = 5000  # outside VALUES blocks; the native parser recurses on long chains
 
 BOUND_VALUE = "urn:adfmeta:bound:"
 

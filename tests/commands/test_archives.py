@@ -195,3 +195,13 @@ def test_a_crash_or_hang_is_that_files_finding(tmp_path):
     ]
     alone = run("verify", folder / "crash", **options)
     assert alone.returncode == 1 and "SIGSEGV" in alone.stdout
+
+
+def test_a_partial_check_does_not_count_as_a_verification(tmp_path):
+    path, log = write_run(tmp_path / "run.h5"), tmp_path / "audit.ttl"
+    adfmeta.seal(path, log=log)
+    overdue = {"named": "not-verified-since", "bind": {"since": "2000-01-01"}}
+    adfmeta.verify(path, only="/cube", log=log)
+    assert len(adfmeta.query(log, **overdue)) == 1
+    adfmeta.verify(path, log=log)
+    assert len(adfmeta.query(log, **overdue)) == 0

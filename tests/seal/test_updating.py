@@ -80,6 +80,8 @@ DECLARED = {
     "a removed group": (delete("g/h"), ["/g/h"]),
     "a replaced dataset": (both(delete("g/title"), create("g/title")), ["/g/title"]),
     "a move": (lambda file: file.move("g/title", "title"), ["/g/title", "/title"]),
+    "a moved group": (lambda file: file.move("g", "m"), ["/g", "/m"]),
+    "a move by links": (both(link("z", "g/line"), delete("g/line")), ["/z", "/g/line"]),
     "a later link": (link("z", "g/line"), ["/z"]),
     "an earlier link": (link("a", "g/line"), ["/a"]),
     "a link before two others": (link("b/c", "cube"), ["/b/c"]),
@@ -114,6 +116,9 @@ COVERED = {
     ("a removed dataset", "a removed member"),
     ("a replaced dataset", "a removed member"),
     ("a move", "a removed member"),
+    ("a move by links", "a resize"),
+    *(("a moved group", name) for name in ("a group's attribute", "an added member")),
+    ("a moved group", "a removed member"),
     *((name, "a resize") for name in ("growth", "appended values", "shrinking")),
     ("shrinking", "the edge block"),
     ("appended values", "the edge block"),
@@ -196,8 +201,12 @@ def test_a_wrong_declaration_is_an_error(sealed, options):
     assert raised.value.status == "error"
 
 
-@settings(max_examples=60)
-@given(st.lists(st.sampled_from(sorted(set(DECLARED) - {"a move"})), min_size=1, max_size=5))
+@settings(max_examples=150)
+@given(
+    st.lists(
+        st.sampled_from(sorted(set(DECLARED) - {"a move", "a moved group"})), min_size=1, max_size=5
+    )
+)
 def test_an_edit_does_what_h5py_does_and_stays_sealed(template, names):
     edited, plain = (shutil.copy(template, template.with_name(n)) for n in ("edit.h5", "h5py.h5"))
 

@@ -35,7 +35,7 @@ def editing(path: Source, plan: Plan, reports: list[FileReport]) -> Iterator["Ed
             if damage := tracker.damage_in_kept_values(original, plan):
                 raise Refusal(damage)
             edited = Opened(file, plan.progress, pages.preadinto)
-            update = Update(edited, plan, tracker.changes)
+            update = Update(edited, plan, tracker.changes(edited))
             report = update.report()
             if report.findings:
                 raise Refusal(report)

@@ -1,100 +1,103 @@
-"""Keeping the record true to hard links, whose digests and homes depend on other paths."""
+"""Keeping the record true when links come and go.
 
-from collections.abc import Callable
+A sealed dataset that gains a link, loses one or is moved keeps its record, at its new home.
+Hashing it anew would cover any damage in it.
+"""
+
 from dataclasses import replace
 
 from h5py import h5d, h5g
 
 from adfmeta._errors import AdfmetaError, DamagedError
 from adfmeta.digest._tree import Kind, Node, ancestors
-from adfmeta.engines.hdf5._links import address_of, open_at
+from adfmeta.engines.hdf5._links import Cursor
 from adfmeta.engines.hdf5._open import Opened
 from adfmeta.engines.hdf5.seal._record import Record
 from adfmeta.engines.hdf5.seal._stored import mirror, stored_sum
 
 
-def relink(
-    file: Opened, record: Record, new: set[str], changed: set[str]
-) -> tuple[set[str], set[str]]:
-    """Take the `new` paths out of the record, and move datasets whose home has moved.
+class Relinking:
+    """Takes the `new` paths, which were added, removed or replaced, out of the record.
 
-    Returns the sealed datasets that have gained or lost a link, each at its home and with its
-    table loaded, and the hard links to read again.
+    `homes` are then the sealed datasets whose links changed, each with its table loaded, and
+    `links` the later hard links to read again.
     """
 
-    def is_new(path: str) -> bool:
-        return path in new or not new.isdisjoint(ancestors(path))
+    def __init__(self, file: Opened, record: Record, new: set[str], changed: set[str]) -> None:
+        self._file, self._record, self._new = file, record, new
+        self._cursor = Cursor(file.root)
+        for path in new:
+            record.cover(path)
+        nodes = record.tree.nodes
+        gone = [node for path, node in nodes.items() if self.is_new(path)] if new else []
+        self._by_digest = {node.digest: node for node in gone if node.kind is Kind.DATASET}
+        self._kept: dict[str, Node] = {}
+        self._contents: dict[str, bytes] = {}
+        if new and self._may_share_objects():
+            for home in file.homes.everywhere().values():
+                self._keep([home, *file.homes.later_links().get(home, ())])
+        self.homes = {path for path, node in self._kept.items() if node.kind is not Kind.HARD_LINK}
+        links = {link for link, home in record.hard_links.items() if home in changed}
+        self.links = {
+            link for link in links | set(self._kept) if not self.is_new(link)
+        } - self.homes
+        for path in *self.links, *self._kept:
+            record.get(path)  # loads its group now, which would otherwise undo what follows
+        for node in gone:
+            del nodes[node.path]
+        nodes |= self._kept
+        record.contents |= self._contents
+        record.hard_links = {
+            link: home
+            for link, home in record.hard_links.items()
+            if not self.is_new(link) and link not in self.homes
+        }
 
-    kept: dict[str, Node] = {}
-    links = {link for link, home in record.hard_links.items() if home in changed}
-    for paths in _shared_objects(file, record, new):
-        home, others = paths[0], paths[1:]
-        old = _sealed_as(file, record, paths, is_new)
-        if old is None or not (is_new(old.path) or any(map(is_new, paths))):
-            continue
-        if old.kind is Kind.GROUP and old.path != home:
+    def is_new(self, path: str) -> bool:
+        return path in self._new or not self._new.isdisjoint(ancestors(path))
+
+    def _may_share_objects(self) -> bool:
+        """Spares the walk over all links in the usual case: a dataset is made or removed."""
+        if any(map(self.is_new, self._record.hard_links.values())):
+            return True
+        found = (self._cursor.open(path) for path in self._new)
+        return any(
+            not isinstance(opened, h5d.DatasetID)
+            or h5g.get_objinfo(opened).nlink > 1
+            or stored_sum(self._file, opened) is not None
+            for opened in found
+            if opened is not None
+        )
+
+    def _keep(self, paths: list[str]) -> None:
+        """`paths` are all that lead to one object now, its home first."""
+        home, record = paths[0], self._record
+        lost_home = any(self.is_new(record.hard_links.get(path, path)) for path in paths)
+        if not lost_home and not any(map(self.is_new, paths)):
+            return
+        old = self._sealed_as(paths)
+        if old is None or (old.kind is Kind.GROUP and old.path == home):
+            return
+        if old.kind is Kind.GROUP:
             raise AdfmetaError(
                 f"the group {old.path} would have its first link at {home}, which moves the "
                 "sums of all in it",
-                "Make this change with h5py after verifying the file, and seal it with --force.",
+                "Verify the file, make this change with h5py, and seal the file with --force.",
             )
-        if old.kind is Kind.GROUP:
-            continue
         if old.blocks and not record.load_table(old):
             raise DamagedError(f"the block table {mirror(old.path)} is damaged", "Verify the file.")
-        for path in paths:
-            record.get(path)
-        kept[home] = replace(old, path=home)
-        kept |= {path: Node(path, Kind.HARD_LINK, old.digest, target=home) for path in others}
+        self._kept[home] = replace(old, path=home)
+        for path in paths[1:]:
+            self._kept[path] = Node(path, Kind.HARD_LINK, old.digest, target=home)
         if old.path in record.contents:
-            record.contents[home] = record.contents[old.path]
-        links.update(others)
-    for path in links:
-        record.get(path)
-    if new:
-        nodes = record.tree.nodes
-        for path in [path for path in nodes if is_new(path)]:
-            del nodes[path]
-        nodes |= kept
-    homes = {path for path, node in kept.items() if node.kind is not Kind.HARD_LINK}
-    record.hard_links = {
-        link: home
-        for link, home in record.hard_links.items()
-        if not is_new(link) and link not in homes
-    }
-    return homes, {link for link in links if link not in homes and not is_new(link)}
+            self._contents[home] = record.contents[old.path]
 
-
-def _shared_objects(file: Opened, record: Record, new: set[str]) -> list[list[str]]:
-    """The paths of each object that has several links, or had; its home first."""
-    if not new or not (record.hard_links or _any_shared(file, new)):
-        return []
-    later = dict(file.homes.later_links())
-    for link in record.hard_links:
-        if (opened := open_at(file.root, link)) is not None:
-            later.setdefault(file.homes.everywhere().get(address_of(opened), link), [])
-    return [[home, *others] for home, others in later.items()]
-
-
-def _any_shared(file: Opened, new: set[str]) -> bool:
-    """Spares the walk over all links in the usual case: a plain dataset added or removed."""
-    found = (open_at(file.root, path) for path in new)
-    return any(
-        opened is not None
-        and (not isinstance(opened, h5d.DatasetID) or h5g.get_objinfo(opened).nlink > 1)
-        for opened in found
-    )
-
-
-def _sealed_as(
-    file: Opened, record: Record, paths: list[str], is_new: Callable[[str], bool]
-) -> Node | None:
-    """The record of the object that `paths` lead to, found through one that it had then too."""
-    for path in paths:
-        node = None if is_new(path) else record.get(path)
-        if node and node.kind is Kind.HARD_LINK:
-            node = record.get(node.target or "/")
-        opened = open_at(file.root, path)
-        if node and (node.kind is Kind.DATATYPE or stored_sum(file, opened) == node.digest):
-            return node
-    return None
+    def _sealed_as(self, paths: list[str]) -> Node | None:
+        """An object is known by the sum that it carries."""
+        record, opened = self._record, self._cursor.open(paths[0])
+        carried = stored_sum(self._file, opened)
+        for path in paths:
+            node = None if self.is_new(path) else record.get(record.hard_links.get(path, path))
+            if node and (node.kind is Kind.DATATYPE or node.digest == carried):
+                return node
+        return self._by_digest.get(carried) if isinstance(opened, h5d.DatasetID) else None

@@ -14,9 +14,9 @@ from adfmeta.digest._rules import to_bytes, to_text
 from adfmeta.digest._scope import follow_hard_links
 from adfmeta.digest._selection import Selection
 from adfmeta.digest._tree import ancestors
-from adfmeta.engines._base import Plan, no_progress
+from adfmeta.engines._base import Plan
 from adfmeta.engines.hdf5._attributes import CHECKSUM
-from adfmeta.engines.hdf5._links import Homes, address_of, open_at
+from adfmeta.engines.hdf5._links import address_of, open_at
 from adfmeta.engines.hdf5._open import Opened
 from adfmeta.engines.hdf5._storage import overlap
 from adfmeta.engines.hdf5.seal._changes import Change
@@ -31,7 +31,8 @@ class Tracker:
         self._check = check
         self.file = file
         self.root = file["/"].id
-        self.changes: dict[str, Change] = {}
+        self._relinked: set[str] = set()
+        self._changes: dict[int, tuple[str, Change]] = {}  # by address, as paths may come and go
         self._origins: dict[int, str] = {}  # by address: a sealed dataset's path before the edit
         # By that path: each written region, and whether all its elements were replaced.
         self._writes: dict[str, list[tuple[Region, bool]]] = {}
@@ -70,9 +71,18 @@ class Tracker:
         try:
             yield
         finally:  # h5py makes the groups on the way even if it then fails
-            for group in made:
-                self.changes.setdefault(group, Change()).relinked = True
-        self.changes.setdefault(path, Change()).relinked = True
+            self._relinked.update(made)
+        self._relinked.add(path)
+
+    def changes(self, edited: Opened) -> dict[str, Change]:
+        changes = {path: Change(relinked=True) for path in self._relinked}
+        for address, (path, change) in self._changes.items():
+            found = open_at(self.root, path)
+            if found is None or address_of(found) != address:
+                path = edited.homes.everywhere().get(address, "")
+            if path:
+                changes.setdefault(path, Change()).add(change)
+        return changes
 
     def damage_in_kept_values(self, original: Opened, plan: Plan) -> FileReport | None:
         """A block that was written in part is hashed anew as a whole, so the rest must be sound."""
@@ -104,14 +114,8 @@ class Tracker:
             self._writes.setdefault(origin, []).append((region, is_complete))
 
     def _change(self, path: str, held: Any) -> Change:
-        """The change of an object, which may since have lost the link that it was opened by."""
         self._check()
-        address, found = address_of(held.id), open_at(self.root, path)
-        if found is None or address_of(found) != address:
-            path = Homes(self.root, no_progress).everywhere().get(address, "")
-        if not path:
-            raise AdfmetaError("this object was deleted", "Create it again to write to it.")
-        return self.changes.setdefault(path, Change())
+        return self._changes.setdefault(address_of(held.id), (path, Change()))[1]
 
 
 def _region(key: Any, shape: Shape) -> tuple[Region, bool]:

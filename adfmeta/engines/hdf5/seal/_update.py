@@ -30,7 +30,7 @@ from adfmeta.engines.hdf5.seal._changes import Change
 from adfmeta.engines.hdf5.seal._check import StoredSums
 from adfmeta.engines.hdf5.seal._index import BrokenIndex
 from adfmeta.engines.hdf5.seal._record import Record, is_ours
-from adfmeta.engines.hdf5.seal._relinking import relink
+from adfmeta.engines.hdf5.seal._relinking import Relinking
 from adfmeta.engines.hdf5.seal._stored import mirror, stored_sum
 from adfmeta.engines.hdf5.seal._write import Writer
 
@@ -84,13 +84,14 @@ class Update:
             old, new = recorded.nodes.get(path), tree.nodes.get(path)
             if old and new and old.kind is new.kind is Kind.DATASET:
                 findings += self._undeclared_values(old, new, change)
-            if old and new and change.whole and not change.regions and old.digest == new.digest:
+            is_alone = change.whole and not change.regions and path not in self._new
+            if old and new and is_alone and old.digest == new.digest:
                 tree.notes.append(
                     f"{path}: nothing to update. A path alone declares attributes and shape; for "
                     "values give a selection, and for a group's members their own paths."
                 )
         report = report_of("", tree, findings, recorded)
-        objects = counted(len(self._changes) + len(self._new), "object")
+        objects = counted(len(self._changes.keys() | self._new), "object")
         report.checked = f"only what was declared, in {objects}, {tree.algorithm}"
         report._trees = None
         return report
@@ -117,11 +118,13 @@ class Update:
                 continue
             if change.relinked or (change.whole and not self._is_same(old, opened)):
                 self._new.add(path)
-                change = replace(change, whole=False)
-            if opened is not None:
-                if h5g.get_objinfo(opened).nlink > 1 or (old and old.kind is Kind.HARD_LINK):
-                    path = file.homes.everywhere().get(address_of(opened), path)
-                self._changes.setdefault(path, Change()).add(change)
+            if opened is None:
+                continue
+            if h5g.get_objinfo(opened).nlink > 1:
+                # A new link declares nothing of the object that it leads to.
+                change = replace(change, whole=change.whole and path not in self._new)
+                path = file.homes.everywhere().get(address_of(opened), path)
+            self._changes.setdefault(path, Change()).add(change)
         self._new = {path for path in self._new if self._new.isdisjoint(ancestors(path))}
 
     def _exists(self, path: str) -> bool:
@@ -142,7 +145,8 @@ class Update:
 
     def _plan_reading(self) -> "_UpdateScope":
         record = self._record
-        moved, links = relink(self._file, record, self._new, set(self._changes))
+        relinking = Relinking(self._file, record, self._new, set(self._changes))
+        self._is_new, moved, links = relinking.is_new, relinking.homes, relinking.links
         for path in moved:
             self._changes.setdefault(path, Change())
         self._changes = {
@@ -205,9 +209,6 @@ class Update:
             job = hash_blocks(old.path, storage, old.grid, new, grown, self.plan)
             now = replace(old, blocks=Blocks(old.blocks.shape, bytes(job.table)))
             self._findings += block_differences(old, now)
-
-    def _is_new(self, path: str) -> bool:
-        return path in self._new or not self._new.isdisjoint(ancestors(path))
 
     def _is_declared(self, finding: Finding) -> bool:
         path, change = finding.path, self._changes.get(finding.path, Change())

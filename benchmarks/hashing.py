@@ -1,0 +1,67 @@
+"""Hashing and comparing HDF5 files, beside openssl, the usual script and h5diff."""
+
+import shutil
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import h5py
+
+from benchmarks import files
+from benchmarks.harness import ADFMETA, Cost, Figure, command, speed_up, time_ratio
+
+SCRIPT = sys.executable, Path(__file__).with_name("script.py")
+
+
+def run(folder: Path) -> Iterator[Figure]:
+    path = folder / "data.h5"
+    work = "`hash`, 4 GiB contiguous float64"
+    tenth = command(ADFMETA, "hash", files.contiguous(path, 410))
+    ours = command(ADFMETA, "hash", files.contiguous(path, 4096))
+    peer = command("openssl", "dgst", "-sha256", path)
+    yield time_ratio(work, ours.seconds, "`openssl dgst -sha256`", peer.seconds, 0.7)
+    yield _memory(work, ours, "a tenth of the data", tenth)
+
+    work = "`hash`, 512 MiB int32, gzip and shuffle"
+    ours = command(ADFMETA, "hash", files.compressed(path, 512))
+    yield speed_up(work, ours.seconds, "the script", command(*SCRIPT, path).seconds, 4)
+    yield from _differing(path, "512 MiB, gzip and shuffle", "data")
+    tenfold = command(ADFMETA, "hash", files.compressed(path, 5120), repeats=1)
+    yield _memory(work, ours, "ten times the data", tenfold)
+
+    work = "`hash`, 20,000 small datasets"
+    ours = command(ADFMETA, "hash", files.many_datasets(path, 20_000))
+    peer = command(*SCRIPT, path)
+    yield speed_up(work, ours.seconds, "the script", peer.seconds, 2)
+    yield _memory(work, ours, "the script", peer)
+    graph = folder / "data.ttl"
+    described = command(ADFMETA, "describe", path, "-o", graph)
+    yield time_ratio("`describe`, the same", described.seconds, "`hash`", ours.seconds, 1.5)
+    verified = command(ADFMETA, "verify", path, "--against", graph)
+    yield time_ratio("`verify --against`, the same", verified.seconds, "`hash`", ours.seconds, None)
+    yield from _differing(path, "20,000 small datasets", "scan7/channel7")
+
+
+def _memory(work: str, ours: Cost, other_name: str, other: Cost) -> Figure:
+    largest = max(ours.megabytes, 0 if other_name == "the script" else other.megabytes)
+    return Figure(
+        f"{work}: memory",
+        f"{ours.megabytes:.0f} MB",
+        f"{other_name}, {other.megabytes:.0f} MB",
+        f"{ours.megabytes / other.megabytes:.2f} x",
+        "at most 400 MB",
+        largest <= 400,
+    )
+
+
+def _differing(path: Path, what: str, dataset: str) -> Iterator[Figure]:
+    copy = shutil.copy(path, path.with_name("copy.h5"))
+    with h5py.File(copy, "r+") as file:
+        file[dataset][(5,) * file[dataset].ndim] += 1
+    work = f"`diff`, one value changed in {what}"
+    ours = command(ADFMETA, "diff", path, copy, exit_code=1).seconds
+    if shutil.which("h5diff"):
+        peer = command("h5diff", path, copy, exit_code=1, repeats=1).seconds
+        yield speed_up(work, ours, "`h5diff`", peer, None)
+    else:
+        yield Figure(work, f"{ours:.3g} s", "`h5diff` is not on PATH", "")

@@ -1,0 +1,70 @@
+"""Sealing, updating and the verified read, beside `hash` and a full seal."""
+
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import h5py
+
+import adfmeta
+from benchmarks import files
+from benchmarks.harness import ADFMETA, REPEATS, Figure, command, seconds, time_ratio
+
+BLOCK = "/data[12800:12928,:]"
+
+
+def run(folder: Path) -> Iterator[Figure]:
+    path = files.contiguous(folder / "data.h5", 4096)
+    os.sync()  # or the seal's fsync would pay for writing the data
+    hashed = command(ADFMETA, "hash", path).seconds
+    sealed = min(command(ADFMETA, "seal", _unsealed(path), repeats=1) for _ in range(REPEATS))
+    yield time_ratio("`seal`, 4 GiB", sealed.seconds, "`hash`", hashed, 1.2)
+    verified = command(ADFMETA, "verify", path).seconds
+    yield time_ratio("`verify`, 4 GiB", verified, "`hash`", hashed, 1.2)
+
+    def update() -> None:
+        with h5py.File(path, "r+") as file:
+            file["data"][12800:12928] += 1
+        adfmeta.seal(path, changed=BLOCK)
+
+    _unsealed(path)
+    full = seconds(lambda: adfmeta.seal(path), 1)
+    yield from _local("change one block of it and update", update, full)
+    yield from _local("verified read of one block", lambda: adfmeta.read(path, BLOCK), full)
+
+    times = {}
+    for count in 2000, 20_000:
+        files.many_datasets(original := folder / "many.h5", count)
+        times[count] = (
+            min(
+                command(ADFMETA, "seal", shutil.copy(original, path), repeats=1).seconds
+                for _ in range(REPEATS)
+            ),
+            command(ADFMETA, "verify", path).seconds,
+        )
+    for verb, few, many in zip(("seal", "verify"), *times.values(), strict=True):
+        yield time_ratio(f"`{verb}`, 20,000 datasets", many, "2,000 datasets", few, 10)
+
+
+def _unsealed(path: Path) -> Path:
+    with h5py.File(path, "r+") as file:
+        file.pop("check-sums", None)
+        for item in file, file["data"]:
+            item.attrs.clear()
+    return path
+
+
+def _local(work: str, action: Callable[[], object], full: float) -> Iterator[Figure]:
+    action()
+    yield time_ratio(f"{work}, in-process", seconds(action), "a full seal", full, 0.02)
+    if (before := _bytes_read()) is not None:
+        action()
+        size = ((_bytes_read() or 0) - before) / files.MIB
+        share = f"{size / 4096:.2%}"
+        yield Figure(f"{work}: read", f"{size:.1f} MiB", "4096 MiB", share, "under 8 MiB", size < 8)
+
+
+def _bytes_read() -> int | None:
+    counters = Path("/proc/self/io")
+    return int(counters.read_text().split()[1]) if counters.exists() else None
