@@ -1,25 +1,30 @@
 """The program of a worker process: it runs the calls that come in on standard input."""
 
 import faulthandler
+import gc
 import os
 import pickle
 import signal
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
 from typing import Any, BinaryIO
 
 from adfmeta._errors import AdfmetaError
 
 STALLED = 1  # the exit code that faulthandler gives
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # a growing tree has nothing to collect
 _HEARTBEAT = 0.1  # seconds
 
 
 class _Channel:
     """Messages to the parent. Each restarts the watchdog, which needs no GIL to fire."""
 
-    def __init__(self, stream: BinaryIO, timeout: float) -> None:
-        self._stream, self._timeout = stream, timeout
+    def __init__(self, stream: BinaryIO) -> None:
+        self.timeout = 0.0
+        self._stream = stream
         self._lock = threading.Lock()
         self._unreported = 0
         self._due = 0.0
@@ -32,7 +37,7 @@ class _Channel:
 
     def watch(self) -> None:
         self._due = time.monotonic() + _HEARTBEAT
-        faulthandler.dump_traceback_later(self._timeout, exit=True)
+        faulthandler.dump_traceback_later(self.timeout, exit=True)
 
     def send(self, value: Any, *, done: bool = True) -> None:
         with self._lock:
@@ -45,16 +50,21 @@ class _Channel:
                 raise KeyboardInterrupt from None
 
 
-def serve(requests: BinaryIO, timeout: float, report_to: Callable[[Any], None]) -> None:
+def serve(requests: BinaryIO, module: str, report_to: Callable[[Any], None]) -> None:
     # The parent decides what Ctrl-C means, and asks us to stop so that a write can be undone.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    channel = _Channel(os.fdopen(os.dup(1), "wb"), timeout)
+    channel = _Channel(os.fdopen(os.dup(1), "wb"))
     os.dup2(2, 1)  # whatever a library prints must stay out of the channel
     report_to(channel.progress)
     try:
+        with suppress(ImportError):  # the call that needs it will say so
+            import_module(module)
+        gc.freeze()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         while True:
-            for function, arguments in pickle.load(requests):
+            calls, channel.timeout = pickle.load(requests)
+            for function, arguments in calls:
                 channel.watch()
                 try:
                     channel.send(function(*arguments))

@@ -26,9 +26,9 @@ Call = tuple[Callable[..., Any], tuple[Any, ...]]
 
 _PROGRAM = """\
 import pickle, sys
-sys.path[:], timeout = pickle.load(sys.stdin.buffer)
+sys.path[:], module = pickle.load(sys.stdin.buffer)
 from adfmeta._verbs import _child, _workers
-_child.serve(sys.stdin.buffer, timeout, _workers.report_progress_to)
+_child.serve(sys.stdin.buffer, module, _workers.report_progress_to)
 """
 _GRACE = 1.0  # seconds that a worker gets to undo a write before it is killed
 _CRASHES = {"SIGSEGV", "SIGABRT", "SIGBUS", "SIGFPE", "SIGILL"}
@@ -56,11 +56,11 @@ def report_progress_to(advance: Callable[[int], None]) -> None:
 
 
 @contextmanager
-def isolated(timeout: float = STALL_TIMEOUT) -> Iterator[None]:
+def isolated() -> "Iterator[Crew]":
     """Do all reading in worker processes, as the command line does."""
-    watch.crew = Crew(timeout)
+    watch.crew = Crew()
     try:
-        yield
+        yield watch.crew
     finally:
         watch.crew.dismiss()
         watch.crew = None
@@ -92,7 +92,7 @@ class Crew:
         while len(results) < len(calls):
             worker = self._take()
             try:
-                worker.run(calls[len(results) :], results)
+                worker.run(calls[len(results) :], self.timeout, results)
             except (EOFError, OSError, pickle.UnpicklingError):
                 results.append(FileProblem(_death(worker.stop(), self.timeout)))
                 with self._lock:
@@ -101,6 +101,12 @@ class Crew:
                 with self._lock:
                     self._idle.append(worker)
         return results
+
+    def prepare(self, module: str) -> None:
+        """Start a worker that imports `module` while this process is still busy starting."""
+        worker = _Worker(module)
+        self._all.add(worker)
+        self._idle.append(worker)
 
     def dismiss(self) -> None:
         with self._lock:
@@ -118,13 +124,13 @@ class Crew:
             while self._idle:
                 if (worker := self._idle.pop()).process.poll() is None:
                     return worker
-            worker = _Worker(self.timeout)
+            worker = _Worker()
             self._all.add(worker)
             return worker
 
 
 class _Worker:
-    def __init__(self, timeout: float) -> None:
+    def __init__(self, module: str = "sys") -> None:
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-c", _PROGRAM],  # -P: import nothing from the data's folder
             stdin=subprocess.PIPE,
@@ -134,10 +140,11 @@ class _Worker:
         )
         assert self.process.stdin and self.process.stdout
         self._requests, self._answers = self.process.stdin, self.process.stdout
-        pickle.dump((sys.path, timeout), self._requests)
+        pickle.dump((sys.path, module), self._requests)
+        self._requests.flush()
 
-    def run(self, calls: Sequence[Call], results: list[Any]) -> None:
-        self._requests.write(pickle.dumps(calls, pickle.HIGHEST_PROTOCOL))
+    def run(self, calls: Sequence[Call], timeout: float, results: list[Any]) -> None:
+        self._requests.write(pickle.dumps((calls, timeout), pickle.HIGHEST_PROTOCOL))
         self._requests.flush()
         for _ in calls:
             done = False

@@ -5,57 +5,14 @@ import os
 import signal
 import sys
 from contextlib import suppress
-from typing import Annotated
-
-import typer
 
 from adfmeta._errors import AdfmetaError
-from adfmeta._version import __version__
-from adfmeta.cli import _convert, _export, _files, _query, _validate
+from adfmeta._verbs._workers import isolated
+from adfmeta.engines.hdf5._superblock import recognizes
 
 _INTERRUPTED = 128 + signal.SIGINT
 _PIPE_CLOSED = 141  # as a shell reports SIGPIPE
-
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-for command in (
-    _files.hash,
-    _files.describe,
-    _files.seal,
-    _files.verify,
-    _files.diff,
-    _validate.validate,
-    _query.query,
-    _convert.convert,
-    _export.export,
-    _files.demo,
-):
-    app.command()(command)
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(f"adfmeta {__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _adfmeta(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
-) -> None:
-    """Prove that HDF5 and ADF data is still what it was, or say exactly what changed.
-
-    Exit codes: 0 intact, 1 damaged, 2 error, 3 unverifiable.
-
-    Example: adfmeta demo
-    """
+_READING_COMMANDS = ("hash", "describe", "seal", "verify", "diff")
 
 
 def main() -> None:
@@ -64,7 +21,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
     try:
-        code = _run()
+        code = _run(sys.argv[1:])
         sys.stdout.flush()
     except KeyboardInterrupt:
         print("adfmeta: interrupted", file=sys.stderr)
@@ -84,19 +41,20 @@ def main() -> None:
     sys.exit(code)
 
 
-def _run() -> int:
-    """Calls the command past typer's own handler, which would turn a closed pipe into exit 1."""
-    from adfmeta._verbs._workers import isolated
+def _run(arguments: list[str]) -> int:
+    with isolated() as crew:
+        # Loading h5py takes as long as loading the command line, so do both at once.
+        if arguments and arguments[0] in _READING_COMMANDS and _names_hdf5(arguments[1:]):
+            crew.prepare("adfmeta.engines.hdf5.seal._check")
+        from adfmeta.cli._app import invoke
 
-    command = typer.main.get_command(app)
-    try:
-        with isolated(), command.make_context("adfmeta", sys.argv[1:]) as context:
-            command.invoke(context)
-    except typer.Exit as ending:
-        return ending.exit_code
-    except Exception as error:
-        if not hasattr(error, "show"):  # as click's usage errors have
-            raise
-        error.show()
-        return AdfmetaError.status.exit_code
-    return 0
+        return invoke(arguments)
+
+
+def _names_hdf5(words: list[str]) -> bool:
+    """Whether the first path among `words` is an HDF5 file or a folder."""
+    path = next(filter(os.path.exists, words), "")
+    if os.path.isfile(path):
+        with suppress(OSError), open(path, "rb") as file:
+            return recognizes(file)
+    return os.path.isdir(path)

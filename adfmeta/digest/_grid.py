@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 Shape = tuple[int, ...]
 Region = tuple[tuple[int, int], ...]  # start and stop in each dimension
@@ -11,6 +12,7 @@ _NUMERIC_BLOCK_BYTES = 1 << 20
 _OTHER_BLOCK_ELEMENTS = 4096
 
 
+@lru_cache(maxsize=256)
 def default_block_shape(shape: Shape, width: int | None) -> Shape:
     """`width` is that of an integer or float in bytes, and None for every other type.
 

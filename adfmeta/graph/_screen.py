@@ -215,11 +215,10 @@ def _check_xml(document: Document) -> None:
                 prolog.append(chunk)
             parser.Parse(chunk)
             size += len(chunk)
-            if (
-                size - parser.CurrentByteIndex > 2 * limits.MAX_XML_TAG_BYTES
-            ):  # expat may defer as much
+            most = limits.MAX_XML_TAG_BYTES
+            if size - parser.CurrentByteIndex > 2 * most:  # expat may defer as much
                 raise AdfmetaError(
-                    f"{document.name} has a tag or comment of more than {limits.MAX_XML_TAG_BYTES} bytes",
+                    f"{document.name} has a tag or comment of more than {most} bytes",
                     "Write long literals between tags, not as attributes.",
                 )
         parser.Parse(b"", True)

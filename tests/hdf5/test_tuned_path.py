@@ -14,7 +14,7 @@ from reference import Reference
 from samples import flip, found, write_everything, write_run
 
 import adfmeta
-from adfmeta.engines.hdf5 import _blocks, _datasets, _storage
+from adfmeta.engines.hdf5 import _blocks, _small, _storage
 
 
 @st.composite
@@ -61,10 +61,10 @@ def test_fast_and_plain_paths_agree(
             dataset[
                 tuple(slice(size - n, size) for size, n in zip(shape, written, strict=True))
             ] = values
-    small = {"_TILE_BYTES": tile, "_PIECE_BYTES": tile, "_INDIRECT_ELEMENTS": tile}
+    small = dict.fromkeys(["_TILE_BYTES", "_CONTIGUOUS_TILE_BYTES", "_INDIRECT_ELEMENTS"], tile)
     with (
-        mock.patch.multiple(_blocks, READ_MEMORY=memory, **small),
-        mock.patch.multiple(_datasets, _SMALL_BYTES=0, _SMALL_INDIRECT_ELEMENTS=0),
+        mock.patch.multiple(_blocks, READ_MEMORY=memory, _PIECE_BYTES=tile // 2, **small),
+        mock.patch.object(_small, "SMALL_BYTES", 0),
         mock.patch.object(_storage, "_SMALLEST_CHUNK_TO_DECODE", 0),
     ):
         assert adfmeta.hash(path, block_shape=block, jobs=jobs) == Reference(block=block).of(path)

@@ -11,7 +11,7 @@ from reference import Reference
 from samples import changing, contents, found, write_everything, write_run
 
 import adfmeta
-from adfmeta.engines.hdf5 import _datasets, _storage
+from adfmeta.engines.hdf5 import _small, _storage
 
 
 @pytest.fixture(scope="module")
@@ -176,7 +176,7 @@ def test_a_path_alone_does_not_declare_values(sealed):
 
 def test_an_update_reads_only_the_touched_blocks(sealed, monkeypatch):
     regions, read = [], _storage.Storage.read
-    monkeypatch.setattr(_datasets, "_SMALL_BYTES", 0)
+    monkeypatch.setattr(_small, "SMALL_BYTES", 0)
     monkeypatch.setattr(_storage.Storage, "read", lambda s, r: regions.append(r) or read(s, r))
     size = sealed.stat().st_size
     with changing(sealed) as file:

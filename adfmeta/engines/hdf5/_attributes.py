@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 from h5py import h5a
@@ -12,58 +13,73 @@ from adfmeta.digest._findings import Finding
 from adfmeta.digest._grid import Shape
 from adfmeta.digest._tree import Attribute
 from adfmeta.engines.hdf5._problems import READ_ERRORS, problem
-from adfmeta.engines.hdf5._types import Codec, Codecs, flat
-from adfmeta.engines.hdf5._values import read_encoded
+from adfmeta.engines.hdf5._small import SmallReader
+from adfmeta.engines.hdf5._types import Codec, Codecs
+from adfmeta.engines.hdf5._values import read_whole
 
 CHECKSUM = "ADF_CHECKSUM"
 ALGORITHM = "adf-hdf-checksum-algorithm"
 EXCLUDED = frozenset((CHECKSUM, ALGORITHM, "checksum-adf-hdf-2.0"))
 
-_AS_INT = frozenset(("int8", "int16", "int24", "int32", "uint8", "uint16", "uint24"))
-_AS_LONG = frozenset(("int40", "int48", "int56", "int64", "uint32", "uint40", "uint48", "uint56"))
+_INTEGERS = {
+    **{f"int{8 * n}": rules.pack_int if n <= 4 else rules.pack_long for n in range(1, 9)},
+    **{f"uint{8 * n}": rules.pack_int if n < 4 else rules.pack_long for n in range(1, 8)},
+}
+_name_bytes = lru_cache(maxsize=1024)(rules.text)
 
 
 def attribute_names(owner: Any) -> list[str]:
     names: list[bytes] = []
     h5a.iterate(owner, names.append)
+    if b"".join(names).isascii():
+        return sorted(map(bytes.decode, names))
     return sorted(map(rules.to_text, names), key=rules.name_order)
 
 
-def attribute_values(owner: Any, codecs: Codecs) -> dict[str, bytes]:
-    names = (name for name in attribute_names(owner) if name not in EXCLUDED)
-    return {n: read_attribute(h5a.open(owner, rules.to_bytes(n)), codecs)[2] for n in names}
+class AttributeReader:
+    """Reads one file's attributes, in one thread."""
 
+    def __init__(self, codecs: Codecs, small: SmallReader) -> None:
+        self._codecs, self._small = codecs, small
 
-def read_attributes(
-    owner: Any, path: str, codecs: Codecs, new: NewHasher, problems: list[Finding]
-) -> tuple[bytes, dict[str, Attribute]]:
-    """The bytes for the owner's digest, and each attribute by itself."""
-    parts: list[bytes] = []
-    listed = {}
-    for name in attribute_names(owner):
-        if name in EXCLUDED:
-            continue
+    def all_of(
+        self, owner: Any, path: str, new: NewHasher, problems: list[Finding]
+    ) -> tuple[bytes, dict[str, Attribute]]:
+        """The bytes for the owner's digest, and each attribute by itself."""
+        parts: list[bytes] = []
+        listed = {}
+        for name in attribute_names(owner):
+            if name in EXCLUDED:
+                continue
+            try:
+                codec, shape, value = self.read(owner, name)
+            except READ_ERRORS as error:
+                finding = problem(path, error, f"attribute {name!r}:")
+                problems.append(replace(finding, attribute=name))
+                listed[name] = Attribute("unknown", None, None)
+                continue
+            parts += _name_bytes(name), value
+            listed[name] = Attribute(codec.text, shape, new(value).digest())
+        return b"".join(parts), listed
+
+    def values_of(self, owner: Any) -> dict[str, bytes]:
+        return {n: self.read(owner, n)[2] for n in attribute_names(owner) if n not in EXCLUDED}
+
+    def read(self, owner: Any, name: str) -> tuple[Codec, Shape | None, bytes]:
+        """An attribute's codec and shape, and its value as the digest takes it."""
         raw_name = rules.to_bytes(name)
-        try:
-            codec, shape, value = read_attribute(h5a.open(owner, raw_name), codecs)
-        except READ_ERRORS as error:
-            problems.append(replace(problem(path, error, f"attribute {name!r}:"), attribute=name))
-            listed[name] = Attribute("unknown", None, None)
-            continue
-        parts += rules.string(raw_name), value
-        listed[name] = Attribute(codec.text, shape, new(value).digest())
-    return b"".join(parts), listed
+        codec, shape, value = self._small.attribute(owner, raw_name) or self._read_any(
+            owner, raw_name
+        )
+        signature = codec.signature
+        if shape is not None and math.prod(shape) == 1:
+            if signature == "string":
+                return codec, shape, value
+            if pack := _INTEGERS.get(signature):
+                return codec, shape, pack(int.from_bytes(value, signed=signature[0] == "i"))
+        return codec, shape, rules.extension(signature) + rules.dataspace(shape) + value
 
-
-def read_attribute(attribute: Any, codecs: Codecs) -> tuple[Codec, Shape | None, bytes]:
-    datatype, space = attribute.get_type(), attribute.get_space()
-    codec, shape = codecs.of(datatype), space.get_simple_extent_dims()
-    count = 0 if shape is None else math.prod(shape)
-    value = bytes(flat(read_encoded(attribute, datatype, codec, count, space))) if count else b""
-    name = codec.signature
-    if count == 1 and name == "string":
-        return codec, shape, value
-    if count == 1 and (name in _AS_INT or name in _AS_LONG):
-        number = int.from_bytes(value, signed=name[0] == "i")
-        return codec, shape, (rules.pack_int if name in _AS_INT else rules.pack_long)(number)
-    return codec, shape, rules.extension(name) + rules.dataspace(shape) + value
+    def _read_any(self, owner: Any, name: bytes) -> tuple[Codec, Shape | None, bytes]:
+        attribute = h5a.open(owner, name)
+        codec = self._codecs.of(attribute.get_type())
+        return codec, attribute.shape, read_whole(attribute, codec)

@@ -21,7 +21,8 @@ from adfmeta.engines.hdf5._storage import Elements, Storage, overlap, slices
 from adfmeta.engines.hdf5._tiles import tile_shape
 
 _TILE_BYTES = 8 * MIB
-_PIECE_BYTES = MIB  # encoded at once, to stay in the processor's cache
+_CONTIGUOUS_TILE_BYTES = MIB  # with its pieces, it stays in the processor's cache
+_PIECE_BYTES = MIB // 4  # encoded at once
 _INDIRECT_ELEMENTS = 512  # in a tile; their sizes are unknown until they are read
 
 # A block's share of a tile: its digest, a part of its elements, or why they could not be read.
@@ -58,7 +59,7 @@ class BlockJob:
             tile, _ = tile_shape(self.grid, unit, _INDIRECT_ELEMENTS, _INDIRECT_ELEMENTS)
             return Grid(shape, tile), False
         chunk = storage.chunks.block if storage.chunks else unit
-        wanted = _TILE_BYTES if storage.chunks else _PIECE_BYTES
+        wanted = _TILE_BYTES if storage.chunks else _CONTIGUOUS_TILE_BYTES
         most = max(READ_MEMORY // 2 // size, math.prod(chunk))
         tile, cuts = tile_shape(self.grid, chunk, wanted // size, most)
         return Grid(shape, tile), cuts

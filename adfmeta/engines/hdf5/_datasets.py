@@ -2,9 +2,10 @@
 
 import math
 from collections import deque
+from functools import lru_cache
 from typing import Any
 
-from h5py import h5d, h5s
+from h5py import h5d
 
 from adfmeta._errors import UnverifiableError
 from adfmeta._limits import MAX_BLOCKS
@@ -19,12 +20,12 @@ from adfmeta.engines.hdf5._blocks import BlockJob, BlockPool
 from adfmeta.engines.hdf5._elsewhere import keeps_data_elsewhere, mapping_of
 from adfmeta.engines.hdf5._open import Opened
 from adfmeta.engines.hdf5._problems import READ_ERRORS
+from adfmeta.engines.hdf5._small import Value, is_small
 from adfmeta.engines.hdf5._storage import Storage
-from adfmeta.engines.hdf5._types import Codec, flat
-from adfmeta.engines.hdf5._values import read_encoded
+from adfmeta.engines.hdf5._types import Codec
+from adfmeta.engines.hdf5._values import read_whole
 
-_SMALL_BYTES = 1 << 17  # read on the spot; a thread would cost more than it saves
-_SMALL_INDIRECT_ELEMENTS = 512
+_grid = lru_cache(maxsize=256)(Grid)  # many small datasets have few shapes
 
 
 def block_shape_for(plan: Plan, path: str, shape: Shape, codec: Codec, dataset: Any) -> Shape:
@@ -52,23 +53,21 @@ class Datasets:
         self._running: deque[tuple[Node, BlockJob, bytes]] = deque()
 
     def add(self, dataset: Any, node: Node, attributes: bytes) -> None:
-        datatype = dataset.get_type()
-        codec = self._file.codecs.of(datatype)
+        is_contiguous = self._file.offset_of(dataset) is not None
+        small = self._file.small.dataset(dataset) if is_contiguous else None
+        codec = small[0] if small else self._file.codecs.of(dataset.get_type())
         node.datatype = codec.text
-        if self._file.offset_of(dataset) is None:
-            properties = dataset.get_create_plist()
-            if keeps_data_elsewhere(properties):
-                node.shape, mapping, node.target = mapping_of(dataset, properties, codec)
-                node.digest = self._new(mapping + attributes).digest()
-                return
-        space = dataset.get_space()
-        node.shape = shape = space.get_simple_extent_dims()
+        if not is_contiguous and keeps_data_elsewhere(properties := dataset.get_create_plist()):
+            node.shape, mapping, node.target = mapping_of(dataset, properties, codec)
+            node.digest = self._new(mapping + attributes).digest()
+            return
+        node.shape = shape = small[1] if small else dataset.shape
         if not shape:
-            value = b"" if shape is None else flat(read_encoded(dataset, datatype, codec, 1, space))
+            value = small[2] if small else b"" if shape is None else read_whole(dataset, codec)
             node.digest = rules.dataset_digest(self._new, codec.head, (), value, attributes)
             self.scalars[node.path] = self._new(value).digest()
             return
-        grid = Grid(shape, block_shape_for(self._plan, node.path, shape, codec, dataset))
+        grid = _grid(shape, block_shape_for(self._plan, node.path, shape, codec, dataset))
         if grid.total > MAX_BLOCKS:
             raise UnverifiableError(
                 f"it would have {grid.total} blocks, and the limit is {MAX_BLOCKS}",
@@ -81,7 +80,7 @@ class Datasets:
         ):
             table: bytes | None = known.digests
         else:
-            table = self._hash_small(dataset, datatype, space, codec, grid)
+            table = self._hash_small(dataset, codec, grid, small)
         if table is None:
             self._start(dataset, node, codec, grid, attributes)
         else:
@@ -95,21 +94,19 @@ class Datasets:
         self._pool.close()
 
     def _hash_small(
-        self, dataset: Any, datatype: Any, space: Any, codec: Codec, grid: Grid
+        self, dataset: Any, codec: Codec, grid: Grid, small: Value | None
     ) -> bytes | None:
-        count = math.prod(grid.shape)
-        if not count:
+        """The table of a dataset of one small block or none; a thread would cost more."""
+        if not grid.total:
             return b""
-        most = _SMALL_INDIRECT_ELEMENTS if codec.indirect else _SMALL_BYTES // codec.size
-        if grid.total > 1 or count > most:
+        if grid.total > 1 or not (small or is_small(codec, math.prod(grid.shape))):
             return None
-        hasher = self._new(rules.longs(grid.shape))
         try:
-            hasher.update(flat(read_encoded(dataset, datatype, codec, count, space, h5s.ALL)))
+            value = small[2] if small else read_whole(dataset, codec)
         except READ_ERRORS:
             return None  # the long way loads filters and explains errors
-        self._plan.progress(count * codec.size)
-        return hasher.digest()
+        self._plan.progress(len(value))
+        return self._new(rules.longs(grid.shape) + value).digest()
 
     def _start(self, dataset: Any, node: Node, codec: Codec, grid: Grid, attributes: bytes) -> None:
         storage = Storage(self._file, dataset)

@@ -12,16 +12,20 @@ from adfmeta._errors import AdfmetaError, Status
 from adfmeta._limits import MIB
 from adfmeta.digest._findings import FileProblem, Finding
 from adfmeta.engines._base import Source, is_path, no_progress, open_input
+from adfmeta.engines.hdf5._attributes import AttributeReader
 from adfmeta.engines.hdf5._journal import pending_journal
 from adfmeta.engines.hdf5._links import Homes
 from adfmeta.engines.hdf5._problems import READ_ERRORS, reason_of
 from adfmeta.engines.hdf5._references import References
+from adfmeta.engines.hdf5._small import SmallReader
 from adfmeta.engines.hdf5._superblock import diagnose
 from adfmeta.engines.hdf5._types import Codecs
 
 ReadInto = Callable[[memoryview, int], int]
 
 _CHUNK_CACHE = 8 * MIB
+# Each object is read once, so a larger cache only fills the processor's. It grows on need.
+_METADATA_CACHE = MIB // 4
 
 
 class Opened:
@@ -38,6 +42,8 @@ class Opened:
         self.progress = progress
         self.homes = Homes(self.root, progress)
         self.codecs = Codecs(References(file.id, self.homes))
+        self.small = SmallReader(self.codecs)
+        self.attributes = AttributeReader(self.codecs, self.small)
         self.read_into = read_into
         self._user_block = file.userblock_size
         # A file that is open for writing may have data that is not on disk yet.
@@ -75,6 +81,9 @@ def open_path(path: Source, *, locking: bool | None = None) -> Iterator[h5py.Fil
     with explained(path):
         file = h5py.File(path, "r", rdcc_nbytes=_CHUNK_CACHE, locking=locking)
     try:
+        cache = file.id.get_mdc_config()
+        cache.set_initial_size, cache.initial_size, cache.min_size = True, *[_METADATA_CACHE] * 2
+        file.id.set_mdc_config(cache)
         yield file
     finally:
         with suppress(*READ_ERRORS):  # libhdf5 may fail to let go of a damaged file

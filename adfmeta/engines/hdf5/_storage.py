@@ -125,9 +125,8 @@ class Storage:
                 stored = decoded.reshape(*self.chunks.block, self.codec.size)
                 target[...] = stored[slices(common, chunk)]
             else:
-                inside = slices(common, chunk)
-                for byte, plane in enumerate(decoded.reshape(-1, *self.chunks.block)):
-                    target[..., byte] = plane[inside]
+                planes = decoded.reshape(-1, *self.chunks.block)
+                _unshuffle(planes[(slice(None), *slices(common, chunk))], target)
         return elements
 
     def _decode(self, corner: Shape) -> Elements | None:
@@ -139,6 +138,17 @@ class Storage:
             if not skipped_filters and len(data := deflate.zlib_decompress(stored, size)) == size:
                 return np.frombuffer(data, np.uint8)
         return None
+
+
+def _unshuffle(planes: Elements, target: Elements) -> None:
+    """Copying bytes one by one is slow, and the high bytes of counts are often all zero."""
+    if len(planes) in (2, 4, 8):
+        target.view(f"<u{len(planes)}")[..., 0] = planes[0]  # clears the other bytes
+        wanted = [byte for byte in range(1, len(planes)) if planes[byte].max()]
+    else:
+        wanted = list(range(len(planes)))
+    for byte in wanted:
+        target[..., byte] = planes[byte]
 
 
 def overlap(one: Region, other: Region) -> Region:

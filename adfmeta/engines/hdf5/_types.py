@@ -5,6 +5,7 @@ Values are read in the file's own type, so libhdf5 converts nothing and every bi
 
 import ctypes
 import math
+import operator
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,6 +23,8 @@ from adfmeta.engines.hdf5._bits import ZERO, Bytes2D, bit_picker
 from adfmeta.engines.hdf5._references import References
 
 Encoded = Bytes2D | list[bytes]  # a list where elements differ in length
+
+SHORT_TYPE_BYTES = 128  # `Codecs.known` finds types whose encoding fits, padded to this
 
 _IEEE = {(5, 10, 15): "float16", (8, 23, 127): "float32", (11, 52, 1023): "float64"}
 _COMPLEX = getattr(h5t, "COMPLEX", None)  # since HDF5 2.0
@@ -44,6 +47,7 @@ class Codec:
     width: int | None = None  # of an integer's or float's canonical bytes
     indirect: bool = False  # elements point to memory that libhdf5 allocates
     in_adf: bool = False
+    encode_one: Callable[[bytes], bytes] | None = None  # the same for one element, without numpy
 
     @property
     def head(self) -> bytes:
@@ -72,8 +76,11 @@ class Codecs:
         self._references = references
         self._known: dict[bytes, Codec] = {}
 
+    def known(self, encoded_type: bytes) -> Codec | None:
+        return self._known.get(encoded_type)
+
     def of(self, datatype: Any) -> Codec:
-        key = datatype.encode()
+        key = datatype.encode().ljust(SHORT_TYPE_BYTES, b"\0")
         if key not in self._known:
             self._known[key] = self._build(datatype, 0)
         return self._known[key]
@@ -143,8 +150,7 @@ def _integer(datatype: Any) -> Codec:
     bits = [bits[0] if signed else ZERO] * (8 * size - precision) + bits
     stem = {h5t.BITFIELD: "bitfield", h5t.TIME: "time"}.get(family, "int" if signed else "uint")
     name = f"{stem}{8 * size}"
-    pick = bit_picker(size, order, bits)
-    return Codec(name, name, size, pick, width=size if is_integer else None, in_adf=is_integer)
+    return _number(name, size, order, bits, size if is_integer else None, in_adf=is_integer)
 
 
 def _float(datatype: Any) -> Codec:
@@ -153,10 +159,17 @@ def _float(datatype: Any) -> Codec:
     name = _IEEE.get((exponent, mantissa, bias)) if implied else None
     name = name or f"float({exponent},{mantissa},{bias},{'implied' if implied else 'explicit'})"
     bits = [sign, *_descending(exponent_at, exponent), *_descending(mantissa_at, mantissa)]
-    size = datatype.get_size()
-    pick = bit_picker(size, datatype.get_order(), bits)
-    in_adf = name in ("float32", "float64")
-    return Codec(name, name, size, pick, width=-(-len(bits) // 8), in_adf=in_adf)
+    size, order, width = datatype.get_size(), datatype.get_order(), -(-len(bits) // 8)
+    return _number(name, size, order, bits, width, in_adf=name in ("float32", "float64"))
+
+
+def _number(
+    name: str, size: int, order: int, bits: list[int], width: int | None, *, in_adf: bool
+) -> Codec:
+    is_plain = order == h5t.ORDER_LE and bits == _descending(0, 8 * size)
+    reverse = operator.itemgetter(slice(None, None, -1)) if is_plain else None
+    pick = bit_picker(size, order, bits)
+    return Codec(name, name, size, pick, width=width, in_adf=in_adf, encode_one=reverse)
 
 
 def _string(datatype: Any) -> Codec:
@@ -164,20 +177,22 @@ def _string(datatype: Any) -> Codec:
     charset = "utf-8" if datatype.get_cset() == h5t.CSET_UTF8 else "ascii"
     padding = datatype.get_strpad()
 
-    def encode(raw: Bytes2D) -> list[bytes]:
+    def encode_one(raw: bytes) -> bytes:
         if variable:
-            pointers = memoryview(raw.tobytes()).cast("P")
-            values = [ctypes.string_at(pointer) if pointer else b"" for pointer in pointers]
-        elif padding == h5t.STR_NULLTERM:
-            values = [value.partition(b"\0")[0] for value in rows(raw)]
-        elif padding == h5t.STR_SPACEPAD:
-            values = [value.rstrip(b" ").rstrip(b"\0") for value in rows(raw)]
-        else:
-            values = [value.rstrip(b"\0") for value in rows(raw)]
-        return list(map(rules.string, values))
+            return rules.string(ctypes.c_char_p.from_buffer_copy(raw).value or b"")
+        if padding == h5t.STR_NULLTERM:
+            return rules.string(raw.partition(b"\0")[0])
+        return rules.string(
+            (raw.rstrip(b" ") if padding == h5t.STR_SPACEPAD else raw).rstrip(b"\0")
+        )
+
+    def encode(raw: Bytes2D) -> list[bytes]:
+        return list(map(encode_one, rows(raw)))
 
     text = f"string({charset})" if variable else f"string({size},{charset})"
-    return Codec("string", text, size, encode, indirect=variable, in_adf=True)
+    return Codec(
+        "string", text, size, encode, indirect=variable, in_adf=True, encode_one=encode_one
+    )
 
 
 def _enum(datatype: Any, base: Codec) -> Codec:

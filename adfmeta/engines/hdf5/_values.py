@@ -8,7 +8,7 @@ from h5py import h5a, h5s
 from adfmeta.digest._grid import Region, extents
 from adfmeta.engines.hdf5 import _native as native
 from adfmeta.engines.hdf5._bits import Bytes2D
-from adfmeta.engines.hdf5._types import Codec, Encoded
+from adfmeta.engines.hdf5._types import Codec, Encoded, flat
 
 
 def read_encoded(
@@ -36,6 +36,15 @@ def read_encoded(
         return codec.encode(raw)
     finally:
         native.call("H5Treclaim", datatype.id, memory.id, native.DEFAULT, address)
+
+
+def read_whole(holder: Any, codec: Codec) -> bytes:
+    """All elements of an attribute or dataset."""
+    space = holder.get_space()
+    count = space.get_simple_extent_npoints()
+    return (
+        bytes(flat(read_encoded(holder, holder.get_type(), codec, count, space))) if count else b""
+    )
 
 
 def select(dataset: Any, region: Region) -> tuple[Any, Any]:

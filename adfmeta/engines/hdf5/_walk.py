@@ -12,7 +12,6 @@ from adfmeta.digest._findings import Finding
 from adfmeta.digest._scope import Scope
 from adfmeta.digest._tree import Kind, Node, Tree, child_path, last_name, parent_path
 from adfmeta.engines._base import Plan
-from adfmeta.engines.hdf5._attributes import read_attributes
 from adfmeta.engines.hdf5._datasets import Datasets, note_problems
 from adfmeta.engines.hdf5._links import (
     Link,
@@ -25,6 +24,7 @@ from adfmeta.engines.hdf5._links import (
 from adfmeta.engines.hdf5._open import Opened
 from adfmeta.engines.hdf5._problems import READ_ERRORS, problem
 
+_KINDS = {h5d.DatasetID: Kind.DATASET, h5g.GroupID: Kind.GROUP}
 _OBJECT_BYTES = 300  # about what an object's header takes of the file, for the progress bar
 
 
@@ -128,14 +128,14 @@ class Walk:
             self._add_object(opened, path)
 
     def _add_object(self, opened: Any, path: str) -> None:
-        kind = {h5d.DatasetID: Kind.DATASET, h5g.GroupID: Kind.GROUP}.get(type(opened))
+        kind = _KINDS.get(type(opened))
         self.tree.nodes[path] = node = Node(path, kind or Kind.DATATYPE, attributes=None)
         problems: list[Finding] = []
         attributes = b""
         try:
             if self._plan._chain or kind is not Kind.GROUP or self._scope.selects(path):
-                attributes, node.attributes = read_attributes(
-                    opened, path, self._file.codecs, self._new, problems
+                attributes, node.attributes = self._file.attributes.all_of(
+                    opened, path, self._new, problems
                 )
         except READ_ERRORS as error:
             problems.append(problem(path, error, "its attributes:"))

@@ -13,7 +13,7 @@ from adfmeta.digest import _rules as rules
 from adfmeta.digest._algorithms import DIGEST_SIZES, recognize_algorithm
 from adfmeta.digest._grid import Shape
 from adfmeta.digest._tree import Kind, Tree
-from adfmeta.engines.hdf5._attributes import ALGORITHM, CHECKSUM, attribute_names, read_attribute
+from adfmeta.engines.hdf5._attributes import ALGORITHM, CHECKSUM, attribute_names
 from adfmeta.engines.hdf5._elsewhere import keeps_data_elsewhere
 from adfmeta.engines.hdf5._links import CHECK_SUMS, link_named, links_of, open_at
 from adfmeta.engines.hdf5._open import Opened
@@ -42,7 +42,7 @@ def text_attribute(file: Opened, owner: Any, name: str) -> str | None:
     with suppress(*READ_ERRORS):
         if not has_attribute(owner, name):
             return None
-        codec, _, value = read_attribute(h5a.open(owner, name.encode()), file.codecs)
+        codec, _, value = file.attributes.read(owner, name)
         if codec.in_adf and not value.startswith(rules.EXTENSION):
             is_text = codec.signature == "string"
             return rules.to_text(value[4:]) if is_text else str(int.from_bytes(value, signed=True))

@@ -11,13 +11,12 @@ from adfmeta.digest._algorithms import hasher_for
 from adfmeta.digest._findings import Finding
 from adfmeta.digest._grid import Grid, Shape, default_block_shape
 from adfmeta.digest._tree import Kind, Node, Tree, last_name, parent_path
-from adfmeta.engines.hdf5._attributes import CHECKSUM, attribute_values
+from adfmeta.engines.hdf5._attributes import CHECKSUM
 from adfmeta.engines.hdf5._elsewhere import keeps_data_elsewhere, mapping_of
 from adfmeta.engines.hdf5._links import Cursor, link_named, link_node, links_of
 from adfmeta.engines.hdf5._open import Opened
 from adfmeta.engines.hdf5._problems import READ_ERRORS, problem
-from adfmeta.engines.hdf5._types import flat
-from adfmeta.engines.hdf5._values import read_encoded
+from adfmeta.engines.hdf5._values import read_whole
 from adfmeta.engines.hdf5.seal._stored import (
     could_be_table,
     mirror,
@@ -113,7 +112,7 @@ class Survey:
         file, node = self._file, item.node
         opened = self._data.open(item.path)
         item.stored = stored_sum(file, opened, self._sum_name)
-        item.attributes = attribute_values(opened, file.codecs)
+        item.attributes = file.attributes.values_of(opened)
         if isinstance(opened, h5g.GroupID):
             node.kind = Kind.GROUP
             for path, link in links_of(opened, item.path).items():
@@ -141,7 +140,7 @@ class Survey:
             return
         node.shape = shape = dataset.shape
         if shape == ():
-            item.body = bytes(flat(read_encoded(dataset, datatype, codec, 1, dataset.get_space())))
+            item.body = read_whole(dataset, codec)
         elif shape:
             table = self._tables.open(mirror(item.path))
             item.table = table if could_be_table(table) else None

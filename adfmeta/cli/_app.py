@@ -1,0 +1,66 @@
+"""The commands, put together."""
+
+from typing import Annotated
+
+import typer
+
+from adfmeta._errors import Status
+from adfmeta._version import __version__
+from adfmeta.cli import _convert, _export, _files, _query, _validate
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (
+    _files.hash,
+    _files.describe,
+    _files.seal,
+    _files.verify,
+    _files.diff,
+    _validate.validate,
+    _query.query,
+    _convert.convert,
+    _export.export,
+    _files.demo,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"adfmeta {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _adfmeta(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Prove that HDF5 and ADF data is still what it was, or say exactly what changed.
+
+    Exit codes: 0 intact, 1 damaged, 2 error, 3 unverifiable.
+
+    Example: adfmeta demo
+    """
+
+
+def invoke(arguments: list[str]) -> int:
+    """Calls the command past typer's own handler, which would turn a closed pipe into exit 1."""
+    command = typer.main.get_command(app)
+    try:
+        with command.make_context("adfmeta", arguments) as context:
+            command.invoke(context)
+    except typer.Exit as ending:
+        return ending.exit_code
+    except Exception as error:
+        if not hasattr(error, "show"):  # as click's usage errors have
+            raise
+        error.show()
+        return Status.ERROR.exit_code
+    return 0
