@@ -61,7 +61,7 @@ def test_fast_and_plain_paths_agree(
             dataset[
                 tuple(slice(size - n, size) for size, n in zip(shape, written, strict=True))
             ] = values
-    small = dict.fromkeys(["_TILE_BYTES", "_CONTIGUOUS_TILE_BYTES", "_INDIRECT_ELEMENTS"], tile)
+    small = dict.fromkeys(["_TILE_BYTES", "_INDIRECT_ELEMENTS"], tile)
     with (
         mock.patch.multiple(_blocks, READ_MEMORY=memory, _PIECE_BYTES=tile // 2, **small),
         mock.patch.object(_small, "SMALL_BYTES", 0),

@@ -21,8 +21,7 @@ from adfmeta.engines.hdf5._storage import Elements, Storage, overlap, slices
 from adfmeta.engines.hdf5._tiles import tile_shape
 
 _TILE_BYTES = 8 * MIB
-_CONTIGUOUS_TILE_BYTES = MIB  # with its pieces, it stays in the processor's cache
-_PIECE_BYTES = MIB // 4  # encoded at once
+_PIECE_BYTES = MIB // 2  # encoded at once, to stay in the processor's cache
 _INDIRECT_ELEMENTS = 512  # in a tile; their sizes are unknown until they are read
 
 # A block's share of a tile: its digest, a part of its elements, or why they could not be read.
@@ -49,6 +48,8 @@ class BlockJob:
         self._copies: list[tuple[int, Elements]] = []
         self._skipped = False
         self._tiles, self.cuts_chunks = self._plan_tiles()
+        # A large block that is one run of the file is read by itself, and hashed while in cache.
+        self._by_block = bool(grid.total) and storage.run_length(grid.region(0)) >= _PIECE_BYTES
         self._marks = None if len(wanted) == grid.total else set(wanted)
 
     def _plan_tiles(self) -> tuple[Grid, bool]:
@@ -59,9 +60,8 @@ class BlockJob:
             tile, _ = tile_shape(self.grid, unit, _INDIRECT_ELEMENTS, _INDIRECT_ELEMENTS)
             return Grid(shape, tile), False
         chunk = storage.chunks.block if storage.chunks else unit
-        wanted = _TILE_BYTES if storage.chunks else _CONTIGUOUS_TILE_BYTES
         most = max(READ_MEMORY // 2 // size, math.prod(chunk))
-        tile, cuts = tile_shape(self.grid, chunk, wanted // size, most)
+        tile, cuts = tile_shape(self.grid, chunk, _TILE_BYTES // size, most)
         return Grid(shape, tile), cuts
 
     def skip_unwritten(self, progress: Callable[[int], None]) -> None:
@@ -103,13 +103,14 @@ class BlockJob:
 
     def read(self, region: Region, blocks: list[int]) -> list[_Share]:
         """Runs in any thread."""
+        if self._by_block and len(blocks) > 1:
+            return self._read_each(region, blocks)
         try:
             elements = self.storage.read(region)
         except READ_ERRORS as error:
             if len(blocks) == 1 or not isinstance(error, OSError):
                 return [(index, error) for index in blocks]
-            parts = [(overlap(region, self.grid.region(index)), [index]) for index in blocks]
-            return [share for part in parts for share in self.read(*part)]
+            return self._read_each(region, blocks)
         shares: list[_Share] = []
         for index in blocks:
             block = self.grid.region(index)
@@ -122,6 +123,10 @@ class BlockJob:
             else:
                 shares.append((index, part))
         return shares
+
+    def _read_each(self, region: Region, blocks: list[int]) -> list[_Share]:
+        parts = [(overlap(region, self.grid.region(index)), [index]) for index in blocks]
+        return [share for part in parts for share in self.read(*part)]
 
     def take(self, shares: list[_Share]) -> None:
         """Runs in one thread, in the order of the tiles."""

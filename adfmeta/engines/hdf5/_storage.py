@@ -62,6 +62,13 @@ class Storage:
             first, last = first * size + start, last * size + stop - 1
         return self.offset + first * self.codec.size, self.offset + (last + 1) * self.codec.size
 
+    def run_length(self, region: Region) -> int:
+        """The size of `region` if it is one run of the file's bytes, else 0."""
+        if self.offset is None:
+            return 0
+        start, stop = self.span(region)
+        return stop - start if stop - start == math.prod(extents(region)) * self.codec.size else 0
+
     def _choose_quick_read(self) -> Callable[[Region], Elements | None] | None:
         if self.offset is not None:
             return self._read_contiguous if self._read_into else None
@@ -103,13 +110,11 @@ class Storage:
 
     def _read_contiguous(self, region: Region) -> Elements | None:
         assert self._read_into
-        elements = np.empty((*extents(region), self.codec.size), np.uint8)
-        start, stop = self.span(region)
-        if stop - start != elements.size:
+        if not (size := self.run_length(region)):
             return None
-        return (
-            elements if self._read_into(elements.reshape(-1).data, start) == stop - start else None
-        )
+        elements = np.empty((*extents(region), self.codec.size), np.uint8)
+        count = self._read_into(elements.reshape(-1).data, self.span(region)[0])
+        return elements if count == size else None
 
     def _read_chunks(self, region: Region) -> Elements:
         assert self.chunks
