@@ -7,8 +7,9 @@ from pathlib import Path
 
 import h5py
 
-from benchmarks import files
-from benchmarks.harness import ADFMETA, Cost, Figure, command, speed_up, time_ratio
+import adfmeta
+from benchmarks import files, script
+from benchmarks.harness import ADFMETA, Cost, Figure, command, seconds, speed_up, time_ratio
 
 SCRIPT = sys.executable, Path(__file__).with_name("script.py")
 
@@ -25,6 +26,9 @@ def run(folder: Path) -> Iterator[Figure]:
     work = "`hash`, 512 MiB int32, gzip and shuffle"
     ours = command(ADFMETA, "hash", files.compressed(path, 512))
     yield speed_up(work, ours.seconds, "the script", command(*SCRIPT, path).seconds, 4)
+    inside = seconds(lambda: adfmeta.hash(path))
+    scripted = seconds(lambda: script.digest(path))
+    yield speed_up(f"{work}, in-process", inside, "the script", scripted, 4)
     yield from _differing(path, "512 MiB, gzip and shuffle", "data")
     tenfold = command(ADFMETA, "hash", files.compressed(path, 5120), repeats=1)
     yield _memory(work, ours, "ten times the data", tenfold)

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 
-def main(path: str) -> None:
+def digest(path: object) -> str:
     total = hashlib.sha256()
 
     def add(value: Any) -> None:
@@ -28,8 +28,8 @@ def main(path: str) -> None:
 
     with h5py.File(path) as file:
         file.visititems(visit)
-    print(total.hexdigest())
+    return total.hexdigest()
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    print(digest(sys.argv[1]))

@@ -92,7 +92,7 @@ def contents(path, ignored=("ADF_CHECKSUM", "adf-hdf-checksum-algorithm")):
             if value.dtype.hasobject:
                 return value.shape, [plain(item) for item in value.ravel()]
             native = value.astype(value.dtype.newbyteorder("="))
-            return value.shape, str(native.dtype), native.dtype.metadata, native.tobytes()
+            return value.shape, str(native.dtype), str(native.dtype.metadata), native.tobytes()
 
         def plain_name(reference):
             return h5py.h5o.get_info(file[reference].id).addr

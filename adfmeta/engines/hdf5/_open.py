@@ -15,7 +15,7 @@ from adfmeta.engines._base import Source, is_path, no_progress, open_input
 from adfmeta.engines.hdf5._attributes import AttributeReader
 from adfmeta.engines.hdf5._journal import pending_journal
 from adfmeta.engines.hdf5._links import Homes
-from adfmeta.engines.hdf5._problems import READ_ERRORS, reason_of
+from adfmeta.engines.hdf5._problems import READ_ERRORS, problem, reason_of
 from adfmeta.engines.hdf5._references import References
 from adfmeta.engines.hdf5._small import SmallReader
 from adfmeta.engines.hdf5._superblock import diagnose
@@ -95,7 +95,19 @@ def opened(source: Source, progress: Callable[[int], None] = no_progress) -> Ite
     with open_file(source) as file:
         with explained(source):
             ready = Opened(file, progress)
-        yield ready
+        with as_file_problem():
+            yield ready
+
+
+@contextmanager
+def as_file_problem() -> Iterator[None]:
+    """An error of libhdf5 that no single object accounts for is the file's finding."""
+    try:
+        yield
+    except READ_ERRORS as error:
+        if isinstance(error, AdfmetaError):
+            raise
+        raise FileProblem(problem("/", error)) from error
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from adfmeta.digest._tree import Kind, hexadecimal
 from adfmeta.engines._base import Plan, Source
 from adfmeta.engines.hdf5._attributes import CHECKSUM
 from adfmeta.engines.hdf5._journal import transaction
-from adfmeta.engines.hdf5._open import Opened, explained, open_path
+from adfmeta.engines.hdf5._open import Opened, as_file_problem, explained, open_path
 from adfmeta.engines.hdf5._pages import Pages
 from adfmeta.engines.hdf5._problems import READ_ERRORS, reason_of
 from adfmeta.engines.hdf5._walk import Walk
@@ -44,7 +44,7 @@ class Refusal(Exception):
 
 def seal(path: Source, plan: Plan, changed: Sequence[str], *, force: bool) -> FileReport:
     try:
-        with transaction(path) as pages, as_it_was(path, plan) as file:
+        with transaction(path) as pages, as_it_was(path, plan) as file, as_file_problem():
             if changed:
                 update = Update(file, plan, declared(file, changed))
                 report = apply(path, pages, update)
