@@ -16,7 +16,7 @@ if _TYPE_CHECKING:
     from adfmeta._verbs._demo import demo
     from adfmeta._verbs._describe import Description, describe
     from adfmeta._verbs._diff import diff
-    from adfmeta._verbs._export import export
+    from adfmeta._verbs._export import ExportedGraph, export
     from adfmeta._verbs._hash import hash
     from adfmeta._verbs._query import query
     from adfmeta._verbs._seal import edit, read, seal
@@ -33,6 +33,7 @@ __all__ = [
     "AdfmetaError",
     "DamagedError",
     "Description",
+    "ExportedGraph",
     "FileReport",
     "Finding",
     "GraphValidation",
@@ -66,6 +67,7 @@ _MODULES = {
     **dict.fromkeys(("FileReport", "Finding"), "digest._findings"),
     **dict.fromkeys(("edit", "read"), "_verbs._seal"),
     **dict.fromkeys(("GraphValidation", "Validation", "Violation"), "graph._validation"),
+    "ExportedGraph": "_verbs._export",
     "LiveGraph": "graph._live",
     "LiveNode": "graph._live_node",
     "QueryResult": "graph._query_result",

@@ -109,7 +109,7 @@ def contents(path, ignored=("ADF_CHECKSUM", "adf-hdf-checksum-algorithm")):
             if isinstance(item, h5py.Dataset):
                 entry[None] = "virtual" if item.is_virtual else plain(item[()])
             elif isinstance(item, h5py.Datatype):
-                entry[None] = str(item.dtype.newbyteorder("="))
+                entry[None] = plain(np.empty(0, item.dtype))
             for name in sorted(item.id, reverse=True) if isinstance(item, h5py.Group) else ():
                 if place + b"/" + name == b"/check-sums":
                     continue

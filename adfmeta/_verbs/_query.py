@@ -35,7 +35,7 @@ def query(
     from adfmeta.graph._sparql import Query, merged_store
 
     if (text is None) == (named is None):
-        raise AdfmetaError("one query is needed", "Give either its text or its name.")
+        raise AdfmetaError("one query is needed", 'Give either text="SELECT ..." or named="...".')
     if not sources:
         raise AdfmetaError("there is nothing to query", "Name at least one source.")
     if sum(isinstance(source, str) and source == "-" for source in sources) > 1:

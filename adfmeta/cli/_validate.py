@@ -63,5 +63,5 @@ def validate(
         for line in result._lines(_LISTED):
             typer.echo(printable(line), err=report == "-")
     if report is not None:
-        result.save(report)
+        result.write(report)
     raise typer.Exit(result.status.exit_code)

@@ -146,7 +146,7 @@ def _record(
             file, path, _ = owner_of[violation.node]
             violation = replace(violation, file=file.tree.name, path=path)
         seen.add(violation)
-    answer.violations += sorted(
+    answer.findings += sorted(
         (
             replace(v, node=_route(v.node, referrers())) if v.node and ":" not in v.node else v
             for v in seen
@@ -165,4 +165,4 @@ def _route(node: str, referrers: dict[str, tuple[str, str]]) -> str:
 
 
 def _unchecked(answer: GraphValidation, message: str) -> None:
-    answer.violations.append(Violation("unchecked", message, status=Status.UNVERIFIABLE))
+    answer.findings.append(Violation("unchecked", message, status=Status.UNVERIFIABLE))

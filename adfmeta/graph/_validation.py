@@ -55,7 +55,7 @@ class GraphValidation:
     """The answer for one graph. `engine` names what ran the shapes."""
 
     path: str
-    violations: list[Violation] = field(default_factory=list)
+    findings: list[Violation] = field(default_factory=list)
     nodes_checked: int = 0
     engine: str | None = None
     notes: list[str] = field(default_factory=list)
@@ -66,7 +66,7 @@ class GraphValidation:
 
     @property
     def status(self) -> Status:
-        return worst(violation.status for violation in self.violations)
+        return worst(violation.status for violation in self.findings)
 
     def to_dict(self) -> dict[str, Any]:
         """The graph's entry as `--json` prints it."""
@@ -76,13 +76,13 @@ class GraphValidation:
             "nodes_checked": self.nodes_checked,
             "engine": self.engine,
             "notes": self.notes,
-            "findings": [violation.to_dict() for violation in self.violations],
+            "findings": [violation.to_dict() for violation in self.findings],
         }
 
     def _summary(self) -> str:
         if self.status is Status.ERROR:
             return "not read"
-        count = sum(violation.status is Status.DAMAGED for violation in self.violations)
+        count = sum(violation.status is Status.DAMAGED for violation in self.findings)
         checked = f"{_counted(self.nodes_checked, 'node')} checked"
         if self.status is Status.INTACT:
             return f"conforms, {checked}"
@@ -104,8 +104,8 @@ class Validation:
         return sum(file.nodes_checked for file in self.files)
 
     @property
-    def violations(self) -> list[Violation]:
-        return [violation for file in self.files for violation in file.violations]
+    def findings(self) -> list[Violation]:
+        return [violation for file in self.files for violation in file.findings]
 
     @property
     def graph(self) -> "rdflib.Graph":
@@ -114,7 +114,7 @@ class Validation:
 
         return to_rdflib(self._report())
 
-    def save(self, output: StrPath, *, format: str | None = None) -> None:
+    def write(self, output: StrPath, *, format: str | None = None) -> None:
         """Write the SHACL report, in the RDF format that the extension names."""
         from adfmeta.graph._save import write_quads
 
@@ -133,14 +133,14 @@ class Validation:
     def _lines(self, limit: int) -> Iterator[str]:
         for file in self.files:
             yield f"{file.path}: {file.status} ({file._summary()})"
-            for violation in file.violations[:limit]:
+            for violation in file.findings[:limit]:
                 mark = "warning: " if violation.status is Status.INTACT else ""
                 if place := violation._place():
                     value = "" if violation.value is None else f" = {_brief(violation.value)}"
                     yield f"  {place}{value}"
                 yield f"  {'  ' if place else ''}{mark}{violation.message}"
-            if len(file.violations) > limit:
-                yield f"  and {len(file.violations) - limit:,} more, which the JSON lists"
+            if len(file.findings) > limit:
+                yield f"  and {len(file.findings) - limit:,} more, which the JSON lists"
             yield from (f"  note: {note}" for note in file.notes)
 
     def _repr_html_(self) -> str:
@@ -175,12 +175,10 @@ def _html(file: GraphValidation) -> str:
         style = "text-align:left;overflow-wrap:anywhere"
         return f"<tr>{''.join(f'<{tag} style={style}>{text(c)}</{tag}>' for c in cells)}</tr>"
 
-    rows = [
-        row("td", v._place(), _brief(v.value or ""), v.message) for v in file.violations[:_SHOWN]
-    ]
+    rows = [row("td", v._place(), _brief(v.value or ""), v.message) for v in file.findings[:_SHOWN]]
     table = f"<table>{row('th', 'Where', 'Value', 'What')}{''.join(rows)}</table>" if rows else ""
-    more = len(file.violations) - _SHOWN
-    notes = [f"and {more:,} more in .violations", *file.notes] if more > 0 else file.notes
+    more = len(file.findings) - _SHOWN
+    notes = [f"and {more:,} more in .findings", *file.notes] if more > 0 else file.notes
     return (
         f'<p><b style="background:{_COLOURS[file.status]};color:#fff;padding:2px 8px;'
         f'border-radius:4px">{file.status}</b> <code>{text(file.path)}</code> {file._summary()}</p>'

@@ -112,7 +112,7 @@ def test_another_type_with_the_same_bits_does_not_match(graph, data):
     live = bind(graph, data)
     assert live["/z/big"].recompute() == live["/z/big"].recorded
     assert not live["/z/big"].matches() and not live["/"].matches()
-    assert [violation.path for violation in validate(graph, data=data).violations] == ["/z/big"]
+    assert [violation.path for violation in validate(graph, data=data).findings] == ["/z/big"]
 
 
 def test_an_edited_child_keeps_its_ancestors_from_matching(graph, data):

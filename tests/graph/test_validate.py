@@ -68,7 +68,7 @@ def test_each_algorithm_has_its_length(algorithm):
         value = base64.b64encode(bytes(size)).decode()
         text = f"""{PROLOGUE} [] adf-audit:digestValue "{value}"^^xsd:base64Binary ;
             adf-audit:hasDigestMethod [ adf-audit:hasDigestAlgorithm lc-hash:{algorithm} ] ."""
-        violations = check_graph("", parsed(text)).violations
+        violations = check_graph("", parsed(text)).findings
         assert bool(violations) == (size != DIGEST_SIZES[algorithm])
 
 
@@ -77,14 +77,14 @@ def test_our_descriptions_conform(write):
     unread.nodes["/g/\udcff"] = Node("/g/\udcff", Kind.UNKNOWN, problem="a broken header")
     unread.nodes["/"].digest = unread.nodes["/g"].digest = None
     result = validate(write(turtle(sample_tree(blocks=1100), unread, *other_trees())), fast=False)
-    assert result and result.violations == []
+    assert result and result.findings == []
 
 
 def test_an_edited_child_is_a_violation_though_the_shapes_pass(write):
     old, new = (base64.b64encode(sha(text)).decode() for text in ("scalar", "other value"))
     result = validate(write(turtle(sample_tree()).replace(old, new)))
     assert result.status is Status.DAMAGED
-    assert [(v.kind, v.file, v.path) for v in result.violations] == [
+    assert [(v.kind, v.file, v.path) for v in result.findings] == [
         ("description", "run.h5", "/scalar")
     ]
 
@@ -98,7 +98,7 @@ def test_no_target_is_unverifiable(write, text):
 
 def test_hash_terms_in_another_allotrope_namespace(write):
     text = (DATA / "shacl" / "invalid-block-size.ttl").read_text()
-    (violation,) = validate(write(text.replace("ontologies/hash#", "voc/sums/"))).violations
+    (violation,) = validate(write(text.replace("ontologies/hash#", "voc/sums/"))).findings
     assert violation.predicate == "adf-hash:hashBlockSize"
     assert violation.node.startswith("adf://sums adf-audit:hasDigest")
 
@@ -113,8 +113,8 @@ def test_both_engines_give_the_same_violations():
     for quads in graphs:
         reference, native = (check_graph("", quads, fast=fast) for fast in (False, True))
         assert (reference.engine, native.engine) == ("pyshacl", "shacl")
-        assert native.violations == reference.violations
-        failing += any(violation.kind == "shacl" for violation in native.violations)
+        assert native.findings == reference.findings
+        failing += any(violation.kind == "shacl" for violation in native.findings)
     assert failing > 30
 
 
@@ -127,7 +127,7 @@ def test_both_engines_agree_on_a_users_shapes(write):
     reference, native = (validate(graph, shapes=shapes, fast=fast) for fast in (False, True))
 
     def places(result):
-        return sorted((v.path, v.predicate, v.value or "") for v in result.violations)
+        return sorted((v.path, v.predicate, v.value or "") for v in result.findings)
 
     assert native.files[0].engine == "shacl"
     assert places(native) == places(reference) and len(places(native)) == 5
@@ -140,10 +140,10 @@ RULE = "[] sh:targetClass hdf:File ; sh:property [ sh:path dct:creator ; sh:minC
 def test_own_shapes_and_their_severity(write, fast):
     graph = write(turtle(sample_tree()))
     result = validate(graph, shapes=write(RULE % "", "rule.ttl"), fast=fast)
-    assert [(v.file, v.predicate) for v in result.violations] == [("run.h5", "dct:creator")]
+    assert [(v.file, v.predicate) for v in result.findings] == [("run.h5", "dct:creator")]
     assert result.status is Status.DAMAGED
     warned = validate(graph, shapes=[write(RULE % "; sh:severity sh:Warning", "w.ttl")], fast=fast)
-    assert (warned.status, len(warned.violations)) == (Status.INTACT, 1)
+    assert (warned.status, len(warned.findings)) == (Status.INTACT, 1)
 
 
 def test_sparql_shapes_go_to_pyshacl(write):
@@ -151,7 +151,7 @@ def test_sparql_shapes_go_to_pyshacl(write):
     graph = write(turtle(sample_tree()))
     result = validate(graph, shapes=write(rule % "SELECT $this { $this a ?type }", "rule.ttl"))
     assert "pyshacl" in result.files[0].engine
-    assert [violation.message for violation in result.violations] == ["no"]
+    assert [violation.message for violation in result.findings] == ["no"]
     for query in "SELECT $this FROM <a:a> {}", "SELECT $this { { SERVICE <a:a> {} } }":
         with pytest.raises(AdfmetaError, match="fetches nothing"):
             validate(graph, shapes=write(rule % query, "rule.ttl"))
