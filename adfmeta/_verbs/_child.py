@@ -1,5 +1,6 @@
 """The program of a worker process: it runs the calls that come in on standard input."""
 
+import errno
 import faulthandler
 import gc
 import os
@@ -53,6 +54,8 @@ class _Channel:
 def serve(requests: BinaryIO, module: str, report_to: Callable[[Any], None]) -> None:
     # The parent decides what Ctrl-C means, and asks us to stop so that a write can be undone.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     channel = _Channel(os.fdopen(os.dup(1), "wb"))
     os.dup2(2, 1)  # whatever a library prints must stay out of the channel
@@ -68,17 +71,22 @@ def serve(requests: BinaryIO, module: str, report_to: Callable[[Any], None]) -> 
                 channel.watch()
                 try:
                     channel.send(function(*arguments))
-                except AdfmetaError as error:
-                    channel.send(error)
                 except Exception as error:
-                    channel.send(unexpected(error))
+                    channel.send(explained(error))
     finally:
         os._exit(0)  # libhdf5's own clean-up can loop for ever after a damaged file
 
 
-def unexpected(error: BaseException) -> AdfmetaError:
+def explained(error: Exception) -> AdfmetaError:
+    if isinstance(error, AdfmetaError):
+        return error
     if isinstance(error, OSError):
-        return AdfmetaError(str(error), "Check the file and its disk, and try again.")
+        cause = error.strerror or str(error)
+        if error.filename:
+            cause = f"{error.filename}: {cause}"
+        elif error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EBADF):
+            return AdfmetaError(f"cannot write the output: {cause}", "Check where it leads.")
+        return AdfmetaError(cause, "Check the file and its disk, and try again.")
     return AdfmetaError(
         f"unexpected {type(error).__name__}: {error}",
         "This is a fault in adfmeta; please report it with the command that you ran.",

@@ -1,12 +1,13 @@
 """`describe`: digests as RDF."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from functools import cached_property
 from itertools import chain
 from typing import TYPE_CHECKING
 
-from adfmeta._errors import Status
+from adfmeta._errors import AdfmetaError, Status
 from adfmeta._output import StrPath, refuse_overwriting
 from adfmeta._verbs._dispatch import Dispatcher
 from adfmeta._verbs._inputs import Skipped, as_sources, entries
@@ -118,9 +119,28 @@ def check_output(
     output: StrPath | None, format: str | None, sources: Sequence[Source], log: StrPath | None
 ) -> None:
     """Refuse an unusable output before the work, not after it."""
-    if output is not None:
-        refuse_overwriting(output, [*filter(is_path, sources), *([log] if log else [])])
-        output_format(output, format)
+    if output is None:
+        return
+    refuse_overwriting(
+        output, [*filter(is_path, sources), *([log] if log else [])], _is_description
+    )
+    output_format(output, format)
+    if os.path.isfile(output):
+        from adfmeta.graph._log_format import is_history
+
+        if is_history(output):
+            raise AdfmetaError(
+                f"{output} is a history, so it is kept", "Name another output; --log adds to it."
+            )
+
+
+def _is_description(path: str) -> bool:
+    from adfmeta._verbs._sources import described_trees, is_data
+
+    try:
+        return not os.path.getsize(path) or (not is_data(path) and bool(described_trees(path)))
+    except AdfmetaError:
+        return False
 
 
 def turtle_of(

@@ -1,13 +1,15 @@
 """`diff`: what differs between two files, folders or descriptions."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from adfmeta._errors import AdfmetaError, Status
+from adfmeta._output import StrPath
 from adfmeta._verbs._dispatch import Dispatcher
-from adfmeta._verbs._inputs import Entry, entries, is_folder, name_order
+from adfmeta._verbs._inputs import SKIP, Entry, Skipped, entries, is_folder, is_under, name_order
 from adfmeta._verbs._matching import Catalog
-from adfmeta._verbs._options import announce, error_for, reported
+from adfmeta._verbs._options import Result, Results, announce, collect, error_for
 from adfmeta._verbs._sources import described_trees, graph_name, is_data
 from adfmeta._verbs._tasks import read_like
 from adfmeta._verbs._verify import Verification
@@ -26,33 +28,45 @@ def diff(old: Any, new: Any, *, jobs: int | None = None) -> Report:
 
     The status is `intact` if nothing differs, and `damaged` if something does.
     """
-    dispatcher = Dispatcher(jobs)
+    return collect(differences(old, new, Dispatcher(jobs)))
+
+
+def differences(
+    old: Any, new: Any, dispatcher: Dispatcher, page: StrPath | None = None
+) -> list[Result]:
+    results: list[Result] = []
     if is_data(new) and not is_data(old):
-        return reported(Verification(dispatcher, keep_trees=True).results([new], old), [new])
+        check = Verification(dispatcher, keep_trees=True, outputs=[page])
+        with Results([new], None, None, results.append) as taken:
+            taken.add_all(check.results([new], old))
+        return results
+    own = [page, new if is_path(new) and not is_data(new) else None]
+    earlier, later = (list(entries([side], own)) if is_data(side) else [] for side in (old, new))
+    announce([*earlier, *later])
     if is_data(old) and not is_data(new):
-        after = _described(new, old)
-        before = _read(old, after, dispatcher)
+        after = _described(new, old, earlier)
+        before = _read(earlier, after, dispatcher)
     else:
-        before = _read(old, {}, dispatcher) if is_data(old) else _described(old)
-        after = _read(new, before, dispatcher) if is_data(new) else _described(new)
-    return Report(list(_pairs(before, after, old, new)))
+        before = _read(earlier, {}, dispatcher) if is_data(old) else _described(old)
+        after = _read(later, before, dispatcher) if is_data(new) else _described(new)
+    skipped = [Skipped(entry.shown) for entry in (*earlier, *later) if entry.obstacle == SKIP]
+    return [*_pairs(before, after, old, new), *skipped]
 
 
-def _described(graph: Any, wanted: Any = None) -> _Side:
+def _described(graph: Any, wanted: Any = None, members: Sequence[Entry] = ()) -> _Side:
     catalog = Catalog(described_trees(graph))
     if not catalog.newest:
         raise AdfmetaError(
             f"{graph_name(graph)} describes no file", "Give a graph that `describe` wrote."
         )
-    is_one_file = wanted is not None and not is_folder(wanted)
-    tree = catalog.for_file(source_name(wanted)) if is_one_file else None
+    if is_folder(wanted):
+        return dict(catalog.for_folder(source_name(wanted), [entry.name for entry in members])[1])
+    tree = None if wanted is None else catalog.for_file(source_name(wanted))
     return {tree.name: tree} if tree else dict(catalog.newest)
 
 
-def _read(source: Any, other: _Side, dispatcher: Dispatcher) -> _Side:
-    """The trees of `source`, each by the method of its counterpart."""
-    files = list(entries([source]))
-    announce(files)
+def _read(files: Sequence[Entry], other: _Side, dispatcher: Dispatcher) -> _Side:
+    """The trees of `files`, each by the method of its counterpart."""
 
     def plan(entry: Entry) -> Plan:
         alone = len(other) == 1 and not entry.listed
@@ -71,14 +85,25 @@ def _read(source: Any, other: _Side, dispatcher: Dispatcher) -> _Side:
 def _pairs(before: _Side, after: _Side, old: Any, new: Any) -> Iterator[FileReport]:
     if not before and not after:
         raise AdfmetaError("neither folder holds a file", "Check the paths.")
+    label = _label(old)
     if len(before) == len(after) == 1 and not is_folder(old) and not is_folder(new):
         ((name, second),) = after.items()
         shown = source_name(new) if is_path(new) or is_data(new) else name
-        yield _compared(shown, next(iter(before.values())), second, _label(old))
+        yield _compared(shown, next(iter(before.values())), second, label)
         return
+    # Of a folder that cannot be listed, nothing is known to be missing or added.
+    unlisted = {
+        name: result
+        for name, result in (*before.items(), *after.items())
+        if isinstance(result, FileReport) and os.path.isdir(result.path)
+    }
     for name in sorted(before.keys() | after.keys(), key=name_order):
-        if name in before and name in after:
-            yield _compared(name, before[name], after[name], _label(old))
+        if name in unlisted:
+            yield unlisted[name]
+        elif name in before and name in after:
+            yield _compared(name, before[name], after[name], label)
+        elif unlisted and is_under(name, unlisted):
+            continue
         elif name in before:
             yield FileReport(name, [Finding("missing", "/", "the file is missing")])
         else:

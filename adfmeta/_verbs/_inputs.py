@@ -3,8 +3,9 @@
 import os
 import re
 import stat
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import suppress
+from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
 from adfmeta._errors import AdfmetaError
@@ -42,6 +43,11 @@ def is_folder(source: Source) -> bool:
     return is_path(source) and os.path.isdir(source)
 
 
+def is_under(name: str, folders: Container[str]) -> bool:
+    """Whether one of `folders` holds `name`. Both are names in a description."""
+    return any(str(parent) in folders for parent in PurePosixPath(name).parents)
+
+
 def as_sources(sources: Sequence[Any]) -> list[Source]:
     """The verbs take their sources one by one, or in a list."""
     flat = [s for item in sources for s in (item if isinstance(item, list | tuple) else [item])]
@@ -58,7 +64,7 @@ def entries(sources: Sequence[Source], outputs: Iterable[StrPath | None] = ()) -
     places = [os.path.abspath(source_name(source)) for source in sources]
     alone = len(sources) == 1 and is_folder(sources[0])
     base = places[0] if alone else os.path.commonpath([os.path.dirname(p) for p in places])
-    own = {os.path.realpath(output) for output in outputs if output is not None}
+    own = own_files(outputs)
     for source, place in zip(sources, places, strict=True):
         name = os.path.relpath(place, base).replace(os.sep, "/")
         if is_folder(source):
@@ -69,6 +75,14 @@ def entries(sources: Sequence[Source], outputs: Iterable[StrPath | None] = ()) -
                 size = os.path.getsize(place)
             source = os.fspath(source) if is_path(source) else source
             yield Entry(source, source_name(source), name, size)
+
+
+def own_files(outputs: Iterable[StrPath | None]) -> set[str]:
+    """Where a run's own files are. A shell may have led "-" to or from a file in the folder."""
+    named = [os.fspath(output) for output in outputs if output is not None]
+    if "-" in named:
+        named = [*(name for name in named if name != "-"), "/dev/stdin", "/dev/stdout"]
+    return set(map(os.path.realpath, named))
 
 
 def name_order(name: str) -> list[str]:

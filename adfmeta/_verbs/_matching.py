@@ -26,13 +26,31 @@ class Catalog:
             (name,) = self.newest
         return None if name is None else self.newest[name]
 
-    def prefix_for(self, folder: str, names: Sequence[str]) -> str:
-        """Where `folder` stands among the names: "" if it is the described folder itself."""
+    def for_folder(self, folder: str, names: Sequence[str]) -> tuple[str, dict[str, Tree]]:
+        """Where `folder` stands among the names, and the trees by their names inside it.
 
-        def matches(prefix: str) -> int:
-            return sum(prefix + name in self.newest for name in names)
+        The place is "" for the described folder itself.
+        """
 
-        return max(["", *(f"{tail}/" for tail in _tails(folder))], key=matches)
+        def fit(prefix: str) -> tuple[int, bool]:
+            matches = sum(prefix + name in self.newest for name in names)
+            return matches, self._has_neighbours(folder, prefix)
+
+        prefix = max(["", *(f"{tail}/" for tail in _tails(folder))], key=fit)
+        inside = (item for item in self.newest.items() if item[0].startswith(prefix))
+        return prefix, {name.removeprefix(prefix): tree for name, tree in inside}
+
+    def _has_neighbours(self, folder: str, prefix: str) -> bool:
+        """Whether other described files stand around `folder` as they would around `prefix`."""
+        if not prefix or not any(name.startswith(prefix) for name in self.newest):
+            return False
+        top = os.path.abspath(folder)[: 1 - len(prefix)]
+        others = (name for name in self.newest if not name.startswith(prefix))
+        return any(os.path.lexists(top + name) for name in others)
+
+
+def is_named(path: str, tree: Tree) -> bool:
+    return tree.name in _tails(path)
 
 
 def _tails(path: str) -> list[str]:

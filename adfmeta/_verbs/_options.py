@@ -1,6 +1,7 @@
 """Options and endings that several verbs share."""
 
 import operator
+import os
 import re
 from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
@@ -83,13 +84,18 @@ class Results:
         run: "Run | None",
         show: Callable[[Result], None],
     ) -> None:
-        self._sources, self._log, self._run, self._show = sources, log, run, show
+        self._log, self._run, self._show = log, run, show
         self._logged: list[FileReport] = []
-        self._is_empty = True
+        self._unanswered = {os.path.abspath(s): s for s in sources if is_folder(s)}
 
     def add(self, result: Result) -> None:
         if isinstance(result, FileReport):
-            self._is_empty = False
+            if self._unanswered:
+                path = os.path.abspath(result.path)
+                while path != (parent := os.path.dirname(path)):
+                    self._unanswered.pop(path, None)
+                    path = parent
+                self._unanswered.pop(path, None)
             if self._log is not None:
                 self._logged.append(result)
         self._show(result)
@@ -102,10 +108,10 @@ class Results:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if error is None and self._is_empty:  # a folder with nothing to check is no success
+        if error is None:  # a folder with nothing to check is no success
             message = "it holds no file that this command works on"
             finding = Finding("no-sums", "/", message, status=Status.UNVERIFIABLE)
-            self.add_all(FileReport(source_name(source), [finding]) for source in self._sources)
+            self.add_all([FileReport(source_name(s), [finding]) for s in self._unanswered.values()])
         # Files that were sealed before an interruption have changed, so that is history too.
         if self._logged and self._log and self._run and (not error or self._run.action == "seal"):
             from adfmeta.graph._history import append_entry

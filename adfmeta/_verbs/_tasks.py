@@ -11,7 +11,7 @@ from adfmeta.digest._findings import FileProblem, FileReport, Finding
 from adfmeta.digest._summary import report_of
 from adfmeta.digest._tree import Kind, Tree
 from adfmeta.engines._base import Engine, Plan
-from adfmeta.engines._plain import unknown_format
+from adfmeta.engines._plain import seems_to_have_lost_its_signature, unknown_format
 from adfmeta.engines._registry import HDF5, PLAIN, engine_for, engine_for_iri
 
 if TYPE_CHECKING:
@@ -54,6 +54,8 @@ def verify_file(entry: Entry, plan: Plan, *, keep_trees: bool = False) -> FileRe
     recorded = plan._recorded
     if recorded is None:
         report = _check_alone(entry, plan)
+    elif entry.listed and plan.only and "/" not in plan.only and _is_plain(recorded):
+        return Skipped(entry.shown)  # it has no objects to select
     else:
         engine, plan = _method_of(entry, plan)
         actual = _read(engine, entry, plan)
@@ -73,7 +75,7 @@ def seal_file(
 
     if engine_for(entry.source) is not HDF5 and not pending_journal(entry.source):
         if entry.listed:
-            return Skipped(entry.shown)
+            return _other_format(entry)
         raise AdfmetaError(
             f"{entry.shown} is no HDF5 file", "Only those can be sealed; describe any other."
         )
@@ -108,9 +110,18 @@ def _check_alone(entry: Entry, plan: Plan) -> FileReport | Skipped:
     return verify_history(entry.source) if is_history(entry.source) else _other_format(entry)
 
 
+def _is_plain(tree: Tree) -> bool:
+    return tree.nodes["/"].kind is Kind.BYTES
+
+
 def _other_format(entry: Entry) -> Skipped:
     if not entry.listed:
         raise unknown_format(entry.source)
+    if seems_to_have_lost_its_signature(entry.source) and engine_for(entry.source) is PLAIN:
+        raise UnverifiableError(
+            "it is named like a data file, but is empty or has no known signature",
+            "Its start may be damaged: compare it with a copy or a description.",
+        )
     return Skipped(entry.shown)
 
 

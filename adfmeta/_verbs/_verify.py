@@ -11,8 +11,18 @@ from typing import Any
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta._output import StrPath
 from adfmeta._verbs._dispatch import Dispatcher
-from adfmeta._verbs._inputs import SKIP, Entry, Skipped, as_sources, entries, is_folder, name_order
-from adfmeta._verbs._matching import Catalog, by_content
+from adfmeta._verbs._inputs import (
+    SKIP,
+    Entry,
+    Skipped,
+    as_sources,
+    entries,
+    is_folder,
+    is_under,
+    name_order,
+    own_files,
+)
+from adfmeta._verbs._matching import Catalog, by_content, is_named
 from adfmeta._verbs._options import (
     Result,
     announce,
@@ -23,10 +33,11 @@ from adfmeta._verbs._options import (
 )
 from adfmeta._verbs._tasks import verify_file
 from adfmeta.digest._compare import compare
-from adfmeta.digest._findings import FileReport, Finding
+from adfmeta.digest._findings import FileReport, Finding, finding_for
 from adfmeta.digest._summary import report_of
 from adfmeta.digest._tree import Tree, hexadecimal
 from adfmeta.engines._base import Plan, Source, is_path, source_name
+from adfmeta.engines._registry import engine_for
 from adfmeta.report._report import Report
 
 
@@ -101,7 +112,9 @@ class Verification:
         everything = list(self._catalog.newest.values())
         found = {}
         for entry, actual, alike in by_content(unnamed, everything, self._dispatcher):
-            found[entry.shown] = min(alike, key=lambda tree: len(compare(tree, actual)))
+            # The digest leaves out the types, so one of them may fit better than the others.
+            exact = next((tree for tree in alike if not compare(tree, actual)), None)
+            found[entry.shown] = exact or alike[0]
         pairs = [(entry, tree or found.get(entry.shown)) for entry, tree in named]
         checked = self._check([(entry, tree) for entry, tree in pairs if tree])
         for entry, tree in pairs:
@@ -109,13 +122,12 @@ class Verification:
 
     def _folder(self, folder: str) -> Iterator[Result]:
         members = list(entries([folder], self._outputs))
-        prefix = self._catalog.prefix_for(folder, [entry.name for entry in members])
-        expected = {
-            name.removeprefix(prefix): tree
-            for name, tree in self._catalog.newest.items()
-            if name.startswith(prefix)
-        }
+        prefix, expected = self._catalog.for_folder(folder, [entry.name for entry in members])
         present, others = [], []
+        for own in filter(os.path.isfile, own_files(self._outputs)):
+            name = os.path.relpath(own, os.path.realpath(folder))
+            if expected.pop(name, None):  # described earlier, but this run's own: not missing
+                others.append(Entry(own, os.path.join(folder, name), name, obstacle=SKIP))
         for entry in members:
             if entry.obstacle != SKIP and entry.name in expected:
                 present.append((entry, expected.pop(entry.name)))
@@ -137,9 +149,11 @@ class Verification:
         names = {id(tree): name for name, tree in missing.items()}
         readable = [entry for entry in others if not entry.obstacle]
         moved = set()
+        unclaimed: dict[bytes | None, Iterator[Tree]] = {}
         for entry, actual, alike in by_content(readable, list(missing.values()), self._dispatcher):
-            tree = next((tree for tree in alike if names[id(tree)] in missing), None)
-            if tree and entry.name not in moved:
+            if entry.name in moved:
+                continue
+            if tree := next(unclaimed.setdefault(actual.digest, iter(alike)), None):
                 moved.add(entry.name)
                 old = names[id(tree)]
                 del missing[old]
@@ -149,18 +163,20 @@ class Verification:
                     entry.name,
                     report_of(entry.shown, actual, [finding, *compare(tree, actual)], tree),
                 )
+        unreadable = set()
         for entry in others:
             if entry.obstacle not in (None, SKIP):
                 finding = Finding("input", "/", str(entry.obstacle), status=Status.ERROR)
                 yield entry.name, FileReport(entry.shown, [finding])
-                hidden = "" if entry.name == "." else entry.name + "/"
-                missing = {name: t for name, t in missing.items() if not name.startswith(hidden)}
+                unreadable.add(entry.name)
             elif entry.obstacle or is_history(entry.source):
                 yield entry.name, Skipped(entry.shown)
             elif entry.name not in moved:
                 message = f"the file was added: {self._graph} does not list it"
                 yield entry.name, FileReport(entry.shown, [Finding("added", "/", message)])
         for name, tree in missing.items():
+            if is_under(name, unreadable):
+                continue
             digest = hexadecimal(tree.digest)
             finding = Finding("missing", "/", "the file is missing", expected=digest)
             yield (
@@ -180,16 +196,18 @@ class Verification:
         report.recorded_digest = hexadecimal(tree.digest)
         if report.checked:
             report.checked = f"against {self._graph}: {report.checked}"
-        if tree.name.rpartition("/")[2] != os.path.basename(entry.shown):
+        if not is_named(entry.shown, tree):
             report.notes.append(f"checked against the description of {tree.name}")
         earlier = {hexadecimal(old.digest) for old in self._catalog.versions[tree.name][:-1]}
         if report.findings and report.digest and report.digest in earlier:
             report.notes.append("it matches an earlier version in the graph; the newest one counts")
 
     def _undescribed(self, shown: str, source: Source = None) -> FileReport:
-        if is_path(source) and not os.path.isfile(source):
-            message = f"cannot read {shown}: there is no such file. Check the path."
-            return FileReport(shown, [Finding("input", "/", message, status=Status.ERROR)])
+        try:
+            if is_path(source):
+                engine_for(source)
+        except AdfmetaError as error:
+            return FileReport(shown, [finding_for(error)])
         what = "no file of this name or content" if self._catalog.newest else "no file at all"
         message = f"{self._graph} describes {what}. Give the graph that `describe` wrote for it."
         return FileReport(shown, [Finding("no-sums", "/", message, status=Status.UNVERIFIABLE)])

@@ -1,12 +1,32 @@
 """The commands, put together."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from adfmeta._errors import Status
 from adfmeta._version import __version__
 from adfmeta.cli import _convert, _export, _files, _query, _validate
+
+
+class _Command(TyperCommand):
+    """Shows arguments by their names alone, without typer's braces and Python types."""
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return ["[OPTIONS]", *(name for name, _ in self._arguments())]
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        options = [p for p in self.get_params(ctx) if p.param_type_name == "option"]
+        with formatter.section("Arguments"):
+            formatter.write_dl(self._arguments())
+        with formatter.section("Options"):
+            formatter.write_dl([option.get_help_record(ctx) for option in options])
+
+    def _arguments(self) -> list[tuple[str, str]]:
+        arguments: list[Any] = [p for p in self.params if p.param_type_name == "argument"]
+        return [(argument.metavar, argument.help) for argument in arguments]
+
 
 app = typer.Typer(
     add_completion=False,
@@ -27,7 +47,7 @@ for command in (
     _export.export,
     _files.demo,
 ):
-    app.command()(command)
+    app.command(cls=_Command)(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -33,7 +33,7 @@ def export(
         float, typer.Option(metavar="SECONDS", help="How long to wait for the server.")
     ] = HTTP_TIMEOUT,
 ) -> None:
-    """Put descriptions into a triple store, each in a named graph of its own.
+    """Put descriptions into a triple store, each in its own graph.
 
     A server's account comes from ADFMETA_STORE_USER and ADFMETA_STORE_PASSWORD,
     or from ADFMETA_STORE_TOKEN.

@@ -99,6 +99,8 @@ def describe(
         Results(paths, log, run, printer.add) as results,
     ):
         if turtle := turtle_of(paths, plan, dispatcher, run, base, results.add, [output, log]):
+            if output == "-" and os.isatty(1):
+                printer.end_bar()
             write_description(turtle, output, format=format)
     raise Exit(printer.exit_code)
 
@@ -135,12 +137,12 @@ def seal(
     from adfmeta._verbs._seal import seal_each
     from adfmeta.cli._terminal import Printer
 
-    plan = plan_for(algorithm, block_shape)
     with (
         Printer(as_json=as_json, success="sealed") as printer,
         dispatching(jobs, scheduler, timeout) as dispatcher,
         Results(paths, log, start_run("seal", log, agent, reason), printer.add) as results,
     ):
+        plan = plan_for(algorithm, block_shape)
         results.add_all(seal_each(paths, plan, dispatcher, tuple(changed or ()), force, [log]))
     raise Exit(printer.exit_code)
 
@@ -197,20 +199,20 @@ def diff(
     jobs: shared.Jobs = None,
     timeout: shared.Timeout = STALL_TIMEOUT,
 ) -> None:
-    """Say what differs between two files or descriptions.
+    """Say how two files, folders or descriptions differ.
 
     Example: adfmeta diff run.h5 damaged.h5
     """
-    from adfmeta._verbs._diff import diff as differences
+    from adfmeta._verbs._diff import differences
     from adfmeta.cli._terminal import Printer
 
     with (
         Printer(as_json=as_json) as printer,
-        dispatching(jobs, None, timeout),
+        dispatching(jobs, None, timeout) as dispatcher,
         _page(html, [old, new], printer) as show,
     ):
-        for file in differences(old, new, jobs=jobs).files:
-            show(file)
+        for result in differences(old, new, dispatcher, html):
+            show(result)
     raise Exit(printer.exit_code)
 
 
@@ -238,9 +240,9 @@ def _page(
         return
     from adfmeta._output import refuse_overwriting
     from adfmeta._verbs._options import collect
-    from adfmeta.report._html import check_page_path
+    from adfmeta.report._html import check_page_path, is_report
 
-    refuse_overwriting(output, filter(None, inputs))
+    refuse_overwriting(output, filter(None, inputs), is_report)
     check_page_path(output)
     results: list[Result] = []
 

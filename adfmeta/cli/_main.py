@@ -6,7 +6,7 @@ import signal
 import sys
 from contextlib import suppress
 
-from adfmeta._errors import AdfmetaError
+from adfmeta._verbs._child import explained
 from adfmeta._verbs._workers import isolated
 from adfmeta.engines.hdf5._superblock import recognizes
 
@@ -16,29 +16,44 @@ _READING_COMMANDS = ("hash", "describe", "seal", "verify", "diff")
 
 
 def main() -> None:
-    for stream in sys.stdout, sys.stderr:
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
+    _prepare_streams()
+    for name in "SIGTERM", "SIGHUP":  # end as for Ctrl-C, so that drafts are removed
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) is not signal.SIG_IGN:  # as nohup leaves it
+            signal.signal(number, signal.default_int_handler)
+    message = ""
     try:
         code = _run(sys.argv[1:])
         sys.stdout.flush()
     except KeyboardInterrupt:
-        print("adfmeta: interrupted", file=sys.stderr)
-        code = _INTERRUPTED
+        code, message = _INTERRUPTED, "adfmeta: interrupted\n"
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         code = _PIPE_CLOSED
     except Exception as error:
-        from adfmeta._verbs._child import unexpected
         from adfmeta.report._text import printable
 
-        known = error if isinstance(error, AdfmetaError) else unexpected(error)
-        print(f"adfmeta: {printable(str(known))}", file=sys.stderr)
-        code = known.status.exit_code
-    with suppress(OSError):
-        sys.stdout.flush()
+        known = explained(error)
+        code, message = known.status.exit_code, f"adfmeta: {printable(str(known))}\n"
+    for stream, text in (sys.stdout, ""), (sys.stderr, message):
+        try:
+            stream.write(text)
+            stream.flush()
+        except OSError:  # Python would try again as it ends, and change the exit code
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
     sys.exit(code)
+
+
+def _prepare_streams() -> None:
+    """A closed stream's number must not go to a data file. Results still fail to be written."""
+    if sys.stdin is None:
+        os.open(os.devnull, os.O_RDONLY)
+    if sys.stdout is None:
+        sys.stdout = os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
+    if sys.stderr is None:
+        sys.stderr = os.fdopen(os.open(os.devnull, os.O_WRONLY), "w")
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def _run(arguments: list[str]) -> int:

@@ -2,6 +2,7 @@
 
 import signal
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated
@@ -130,16 +131,20 @@ def _binding(pair: str, *, as_text: bool) -> tuple[str, object]:
 
 @contextmanager
 def _interruptible() -> Iterator[None]:
-    """The native engine never looks for Ctrl-C. Nothing is being written, so it may just end."""
-    try:
-        handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
-    except ValueError:  # not the main thread
-        handler = None
+    """The native engine never looks for signals. Nothing is being written, so it may just end."""
+    caught = [
+        number
+        for number in signal.valid_signals()
+        if signal.getsignal(number) is signal.default_int_handler
+        and threading.current_thread() is threading.main_thread()
+    ]
+    for number in caught:
+        signal.signal(number, signal.SIG_DFL)
     try:
         yield
     finally:
-        if handler is not None:
-            signal.signal(signal.SIGINT, handler)
+        for number in caught:
+            signal.signal(number, signal.default_int_handler)
 
 
 def _table(result: "QueryResult") -> Iterator[str]:

@@ -6,10 +6,11 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, TextIO
 
-from adfmeta._errors import AdfmetaError, Status, worst
+from adfmeta._errors import Status, worst
+from adfmeta._verbs._child import explained
 from adfmeta._verbs._inputs import Skipped
 from adfmeta._verbs._options import Result
 from adfmeta._verbs._workers import watch
@@ -49,9 +50,8 @@ class Bar:
     def advance(self, size: int) -> None:
         with self._lock:
             self._done += size
-            if self._shown is None and time.monotonic() >= self._due:
-                self._shown = _new_bar()
-            if self._shown:
+            if time.monotonic() >= self._due:
+                self._shown = self._shown or _new_bar()
                 done = min(self._done, self._total)
                 self._shown.update(self._shown.task_ids[0], total=self._total, completed=done)
                 self._shown.start()
@@ -61,6 +61,7 @@ class Bar:
         with self._lock:
             if self._shown:
                 self._shown.stop()
+                self._due = max(self._due, time.monotonic() + _BAR_DELAY)
             yield
 
     def end(self) -> None:
@@ -98,7 +99,6 @@ class Printer:
     ) -> None:
         self._as_json, self._quiet, self._success = as_json, quiet, success
         self._stream = sys.stderr if quiet else sys.stdout
-        self._paint = _painter(self._stream)
         self._statuses: list[Status] = []
         self._skipped: list[str] = []
         self._bar = Bar()
@@ -109,13 +109,20 @@ class Printer:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        watch.expect = watch.advance = no_progress
-        self._bar.end()
+        self.end_bar()
         if error is None:
             self._summarize()
-        elif self._as_json and isinstance(error, AdfmetaError):
-            self.add(FileReport("", [finding_for(error)]))  # so that the JSON is whole
-            self._summarize()
+        elif isinstance(error, Exception) and not isinstance(error, BrokenPipeError):
+            known = explained(error)
+            if self._as_json:
+                self.add(FileReport("", [finding_for(known)]))  # so that the JSON is whole
+                self._summarize()
+            known.status = worst([known.status, *self._statuses])  # damage outweighs an error
+            raise known
+
+    def end_bar(self) -> None:
+        watch.expect = watch.advance = no_progress
+        self._bar.end()
 
     @property
     def exit_code(self) -> int:
@@ -131,14 +138,16 @@ class Printer:
             self.write(opening + json.dumps(result.to_dict()))
         elif status is not Status.INTACT or not self._quiet:
             stream = sys.stderr if status is Status.ERROR else self._stream
-            self.write("\n".join(file_lines(result, self._paint, self._success)) + "\n", stream)
+            self.write(
+                "\n".join(file_lines(result, _painter(stream), self._success)) + "\n", stream
+            )
         for note in () if self._as_json else result.notes:
             self.write(printable(f"{result.path}: note: {note}") + "\n", sys.stderr)
         self._statuses.append(status)
 
     def write(self, text: str | bytes, stream: TextIO | None = None) -> None:
         stream = stream or sys.stdout
-        with self._bar.aside():
+        with self._bar.aside() if stream.isatty() else nullcontext():
             if isinstance(text, bytes):
                 stream.buffer.write(text)
             else:

@@ -1,5 +1,6 @@
 """Files of no known format: one digest of all their bytes, as sha256sum gives it."""
 
+import os
 from typing import BinaryIO
 
 from adfmeta._errors import AdfmetaError
@@ -9,6 +10,8 @@ from adfmeta.digest._findings import FileReport
 from adfmeta.digest._scope import Scope
 from adfmeta.digest._tree import Kind, Node, Tree
 from adfmeta.engines._base import Engine, Plan, Source, open_input, source_name
+
+_DATA_EXTENSIONS = (".h5", ".hdf5", ".he5", ".nxs", ".nx5", ".adf", ".asdf", ".hdt", ".cdt")
 
 
 class PlainEngine(Engine):
@@ -31,6 +34,16 @@ class PlainEngine(Engine):
                 plan.progress(len(data))
         root = Node("/", Kind.BYTES, hasher.digest())
         return Tree("", self.canonicalization, algorithm, {"/": root})
+
+
+def seems_to_have_lost_its_signature(source: Source) -> bool:
+    """Whether a file of no known format has a data file's name, and is no text."""
+    name = os.path.basename(source).lower()
+    if not name.endswith(_DATA_EXTENSIONS) or name.startswith("._"):  # macOS's side files
+        return False
+    with open_input(source) as file:
+        start = file.read(4096)
+    return not start or b"\0" in start
 
 
 def unknown_format(source: Source) -> AdfmetaError:

@@ -9,6 +9,7 @@ import codecs
 import os
 import re
 import stat
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
 from typing import TYPE_CHECKING
@@ -66,6 +67,14 @@ def _is_page(name: str) -> bool:
     text = start.decode("utf-16" if is_wide else "utf-8-sig", "replace")
     # The user block at the start of an HDF5 file may hold a page.
     return bool(_PAGE_START.match(text)) and engine_for(name) is PLAIN
+
+
+def is_report(name: str) -> bool:
+    """Whether an earlier run wrote this page."""
+    if os.path.isfile(name):
+        with suppress(OSError), open(name, "rb") as file:
+            return b'<meta name="generator" content="adfmeta' in file.read(4096)
+    return False
 
 
 def write_page(report: "Report", output: StrPath) -> None:

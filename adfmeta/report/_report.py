@@ -1,5 +1,6 @@
 """The result of a run over files."""
 
+import os
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,9 +39,11 @@ class Report:
 
     def write_html(self, output: StrPath) -> None:
         """Save it as one self-contained page."""
-        from adfmeta.report._html import write_page
+        from adfmeta.report._html import is_report, write_page
 
         refuse_overwriting(output, (file.path for file in self.files))
+        if not is_report(os.fspath(output)):
+            refuse_overwriting(output, self.skipped)
         write_page(self, output)
 
     def __repr__(self) -> str:

@@ -34,7 +34,7 @@ def here(described, tmp_path, monkeypatch):
     return tmp_path / "here"
 
 
-def on_a_terminal(*arguments, interrupt_at=None, **environment):
+def on_a_terminal(*arguments, interrupt_at=None, by=signal.SIGINT, **environment):
     """What the command shows, and its exit code."""
     ours, theirs = pty.openpty()
     environment = {**os.environ, "TERM": "xterm", "NO_COLOR": "", **environment}
@@ -46,7 +46,7 @@ def on_a_terminal(*arguments, interrupt_at=None, **environment):
             while data := os.read(ours, 4096):
                 shown += data
                 if interrupt_at and interrupt_at in shown:
-                    os.killpg(process.pid, signal.SIGINT)
+                    os.killpg(process.pid, by)
                     interrupt_at = None
         except OSError:  # how Linux ends a terminal
             os.close(ours)
@@ -147,6 +147,27 @@ def test_pipes(here):
         assert (process.stderr.read(), process.wait()) == (b"", 141)
 
 
+@pytest.mark.parametrize(
+    ("line", "code", "said"),
+    [
+        ("hash run.h5 >&-", 2, "cannot write the output"),
+        ("describe run.h5 >/dev/full", 2, "No space left"),
+        ("verify run.h5 --against run.ttl --json >/dev/full", 2, "cannot write the output"),
+        ("verify run.h5 --against run.ttl 2>&- <&-", 0, ""),
+        ("hash absent.h5 2>/dev/full", 2, ""),
+        ("verify bad.h5 --against run.ttl --html /dev/full", 1, "cannot write /dev/full"),
+    ],
+)
+def test_closed_and_full_streams(here, line, code, said):
+    done = subprocess.run(f'"{ADFMETA}" {line}', shell=True, capture_output=True, text=True)
+    assert done.returncode == code and said in done.stderr
+    assert "Error" not in done.stderr
+
+
+def test_a_wrong_option_value_still_gives_json(here):
+    assert json.loads(run("seal", "run.h5", "-a", "crc", "--json").stdout)["status"] == "error"
+
+
 def test_colour_only_on_a_terminal_and_names_stay_text(here):
     with changing("bad.h5") as file:
         file["\x1b[2J\nname"] = 1
@@ -156,13 +177,14 @@ def test_colour_only_on_a_terminal_and_names_stay_text(here):
     assert "\x1b[1;31m" not in on_a_terminal(*arguments, NO_COLOR="1")[0]
 
 
-def test_long_work_shows_a_bar_and_ctrl_c_ends_it(tmp_path):
+@pytest.mark.parametrize("by", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_long_work_shows_a_bar_and_a_signal_ends_it(tmp_path, by):
     with h5py.File(path := tmp_path / "long.h5", "w") as file:
         properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
         properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
         file.create_dataset("x", (1 << 35,), "u1", dcpl=properties, fill_time="never")
     arguments = "describe", path, "-a", "md2", "-o", tmp_path / "out.ttl"  # would take an hour
-    shown, code = on_a_terminal(*arguments, interrupt_at=b" GB")
+    shown, code = on_a_terminal(*arguments, interrupt_at=b" GB", by=by)
     assert code == 130 and "interrupted" in shown and "Traceback" not in shown
     assert list(tmp_path.iterdir()) == [path]
     path.unlink()
@@ -188,6 +210,7 @@ def test_hash_imports_no_rdf_library(here):
 def test_each_commands_help_has_an_example(command):
     done = run(command, "--help")
     assert done.returncode == 0 and f"adfmeta {command}" in done.stdout.partition("Example")[2]
+    assert not re.search(r"[{}]|<str>|<list|\[\[", done.stdout)
 
 
 def test_a_killed_seal_is_named_by_readers_and_recovered_by_seal(here):
