@@ -298,7 +298,7 @@ def test_not_verified_since(named, archive):
     never, stale = named("not-verified-since", since=archive["between"])
     assert (never, stale.path) == (("c.h5", None), "a.h5")
     assert stale.last_verified < archive["between"]
-    assert named("not-verified-since", since="2000-01-01") == [never]
+    assert named("not-verified-since", since="2000-01-01") == [never, stale]  # changed since
     assert len(named("not-verified-since", since="2999-01-01")) == 3
 
 

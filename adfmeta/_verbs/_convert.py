@@ -6,6 +6,7 @@ from typing import Any
 from adfmeta._output import StrPath, refuse_overwriting
 from adfmeta.graph._document import Document
 from adfmeta.graph._formats import HDT, N_QUADS, N_TRIPLES, format_by_extension, output_format
+from adfmeta.graph._log_format import is_history
 from adfmeta.graph._save import open_output, write_quads
 
 
@@ -28,7 +29,11 @@ def convert(
     if isinstance(source, str | os.PathLike):
         if "-" not in (os.fspath(source), os.fspath(output)):
             refuse_overwriting(output, [source])
-        if source_format or format_by_extension(source) in (N_TRIPLES, HDT):
+        if is_history(source):
+            from adfmeta.graph._history import warn_if_left_out
+
+            warn_if_left_out(source)
+        elif source_format or format_by_extension(source) in (N_TRIPLES, HDT):
             document = Document(source, source_format)
 
     if document and document.format is N_TRIPLES and target is HDT:
@@ -49,5 +54,5 @@ def convert(
         from adfmeta._verbs._sources import graph_quads
         from adfmeta.graph._load import read_quads
 
-        quads = read_quads(document) if document else graph_quads(source)
+        quads = read_quads(document) if document else graph_quads(source, source_format)
         write_quads(quads, output, format=target, merge=merge)

@@ -11,6 +11,7 @@ from urllib.parse import parse_qs
 from adfmeta._errors import AdfmetaError, DamagedError
 from adfmeta._limits import HTTP_TIMEOUT
 from adfmeta._output import StrPath, refuse_overwriting
+from adfmeta.graph._document import refuse_reading_twice
 from adfmeta.graph._store import FolderStore
 
 if TYPE_CHECKING:
@@ -62,6 +63,8 @@ def export_each(
         raise AdfmetaError("there is nothing to export", "Name at least one source.")
     if not 0 < timeout < 1e9:
         raise AdfmetaError(f"{timeout} is no time-out", "Give a number of seconds above 0.")
+    refuse_reading_twice(sources)
+    written = set()
     with ExitStack() as stack:
         store: GraphStoreClient | FolderStore | None = None
         if _is_url(to):
@@ -69,12 +72,14 @@ def export_each(
             graph = graph or parse_qs(os.fspath(to).partition("?")[2]).get("graph", [None])[0]
         else:
             refuse_overwriting(to, [s for s in sources if isinstance(s, str | os.PathLike)])
-        for name, triples in _graphs(sources) if graph is None else _joined(sources, graph):
+        graphs = _graphs(sources) if graph is None else [(*_joined(sources, graph), False)]
+        for name, triples, is_own_name in graphs:
             if store is None:  # only now, so that a bad source leaves no empty store behind
                 store = stack.enter_context(closing(FolderStore(to)))
-            if not (graph or replace or name.value.startswith(_COINED)):
-                _refuse_other_content(store, name, triples)
+            if is_own_name and (name in written or not replace):
+                _refuse_other_content(store, name, triples, is_from_this_run=name in written)
             store.put(name, triples)
+            written.add(name)
             if check:
                 _compare(store, name, triples)
             yield ExportedGraph(name.value, len(triples))
@@ -95,7 +100,9 @@ def _is_url(to: StrPath) -> bool:
 
 def _read(source: Any) -> dict[Any, list["ox.Triple"]]:
     from adfmeta._verbs._sources import graph_quads
+    from adfmeta.graph._history import warn_if_left_out
 
+    warn_if_left_out(source)
     graphs: dict[Any, dict[ox.Triple, None]] = {}
     for quad in graph_quads(source):
         graphs.setdefault(quad.graph_name, {})[quad.triple] = None
@@ -105,9 +112,7 @@ def _read(source: Any) -> dict[Any, list["ox.Triple"]]:
     return {name: list(triples) for name, triples in graphs.items()}
 
 
-def _joined(
-    sources: Sequence[Any], graph: str
-) -> Iterator[tuple["ox.NamedNode", list["ox.Triple"]]]:
+def _joined(sources: Sequence[Any], graph: str) -> tuple["ox.NamedNode", list["ox.Triple"]]:
     import pyoxigraph as ox
 
     try:
@@ -118,10 +123,11 @@ def _joined(
             "Give an absolute IRI, such as https://example.org/lab/run.",
         ) from error
     parts = (part for source in sources for part in _read(source).values())
-    yield name, list(dict.fromkeys(triple for part in parts for triple in part))
+    return name, list(dict.fromkeys(triple for part in parts for triple in part))
 
 
-def _graphs(sources: Sequence[Any]) -> Iterator[tuple["ox.NamedNode", list["ox.Triple"]]]:
+def _graphs(sources: Sequence[Any]) -> Iterator[tuple["ox.NamedNode", list["ox.Triple"], bool]]:
+    """Each graph's name and triples, and whether the source itself gave that name."""
     import pyoxigraph as ox
 
     from adfmeta.graph._by_value import content_digest
@@ -129,9 +135,10 @@ def _graphs(sources: Sequence[Any]) -> Iterator[tuple["ox.NamedNode", list["ox.T
     for source in sources:
         started = datetime.now(UTC)
         for name, triples in _read(source).items():
-            if not isinstance(name, ox.NamedNode):
+            is_own_name = isinstance(name, ox.NamedNode)
+            if not is_own_name:
                 name = ox.NamedNode(_COINED + content_digest(_lasting(triples, started))[:32])
-            yield name, triples
+            yield name, triples, is_own_name
 
 
 def _lasting(triples: list["ox.Triple"], started: datetime) -> list["ox.Triple"]:
@@ -150,7 +157,11 @@ def _lasting(triples: list["ox.Triple"], started: datetime) -> list["ox.Triple"]
 
 
 def _refuse_other_content(
-    store: "GraphStoreClient | FolderStore", name: "ox.NamedNode", triples: list["ox.Triple"]
+    store: "GraphStoreClient | FolderStore",
+    name: "ox.NamedNode",
+    triples: list["ox.Triple"],
+    *,
+    is_from_this_run: bool,
 ) -> None:
     """Each ADF file calls its graph by the same name."""
     from adfmeta.graph._by_value import differences
@@ -159,7 +170,9 @@ def _refuse_other_content(
     if present and any(differences(triples, present)):
         raise AdfmetaError(
             f"{store.name} has a graph {name} already, with other content",
-            "Give this source a name of its own with --graph, or give --replace.",
+            "An earlier source of this export has that name too. Give each its own with --graph."
+            if is_from_this_run
+            else "Give this source a name of its own with --graph, or give --replace.",
         )
 
 

@@ -3,18 +3,18 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from adfmeta._errors import AdfmetaError
 from adfmeta._output import StrPath
+from adfmeta.graph._document import refuse_reading_twice
 from adfmeta.graph._named import named_query
 from adfmeta.graph._query_result import QueryResult
 from adfmeta.graph._store import has_merged_default_graph, is_store, reading
 
-if TYPE_CHECKING:
-    import pyoxigraph as ox
-
-    from adfmeta.graph._sparql import Query
+_UNREAD = """SELECT DISTINCT ?file ?path ?problem {
+    ?node adfmeta:problem ?problem ; adfmeta:path ?path ; adfmeta:inFile/adfmeta:path ?file
+} ORDER BY STR(?file) STR(?path)"""
 
 
 def query(
@@ -32,28 +32,44 @@ def query(
     `bind` gives values to variables: a str is text, and an rdflib URIRef is an IRI.
     With `data`, the described file or folder, adfmeta:recompute and adfmeta:matches read it.
     """
+    from adfmeta._verbs._sources import graph_quads, is_data
     from adfmeta.graph._sparql import Query, merged_store
 
     if (text is None) == (named is None):
         raise AdfmetaError("one query is needed", 'Give either text="SELECT ..." or named="...".')
     if not sources:
         raise AdfmetaError("there is nothing to query", "Name at least one source.")
-    if sum(isinstance(source, str) and source == "-" for source in sources) > 1:
-        raise AdfmetaError("standard input can be read only once", "Save it to a file first.")
+    refuse_reading_twice(sources)
     values = {name.lstrip("?$"): value for name, value in (bind or {}).items()}
     shipped = None if named is None else named_query(named)
     if shipped:
         text, values = shipped.text, shipped.arguments(values)
     prepared = Query(text or "", values, allow_service=allow_service, is_ours=bool(shipped))
-    quads = _quads(sources, source_format)
+    quads = (quad for source in sources for quad in graph_quads(source, source_format))
+    problems: list[BaseException] = []
+    functions = None
     if data is not None:
-        return _with_data(prepared, list(quads), data)
+        from adfmeta._verbs._bind import bind_quads
+        from adfmeta.graph._live import sparql_functions
+
+        held = list(quads)
+        functions = sparql_functions(bind_quads(held, data), problems)
+        quads = (quad for quad in held)
     in_place = len(sources) == 1 and _is_ready_store(sources[0])
     with reading(sources[0]) if in_place else nullcontext(merged_store(quads)) as store:
-        result = prepared.run(store)
-        if shipped and not result:
-            result.notes += shipped.lacks(store)
-        return result
+        result = prepared.run(store, functions)
+        if shipped:
+            result.notes += shipped.lacks(store, values, is_answered=bool(result))
+        if any(map(is_data, sources)):
+            unread = Query(_UNREAD, {}, is_ours=True).run(store)
+            result.notes += ["not read: {} {}: {}".format(*row) for row in unread]
+    for problem in problems:
+        if not isinstance(problem, AdfmetaError):
+            raise problem
+    result.notes += [f"not checked: {problem}" for problem in problems]
+    if shipped and "history" in shipped.reads:
+        result.notes += _faults_of_histories(sources)
+    return result
 
 
 def _is_ready_store(source: Any) -> bool:
@@ -61,24 +77,15 @@ def _is_ready_store(source: Any) -> bool:
     return is_path and is_store(source) and has_merged_default_graph(source)
 
 
-def _quads(sources: Sequence[Any], format: str | None) -> Iterator["ox.Quad"]:
-    from adfmeta._verbs._sources import graph_quads
-    from adfmeta.graph._history import history_quads, is_history
+def _faults_of_histories(sources: Sequence[Any]) -> Iterator[str]:
+    """A history that has lost an entry may have lost the bad news."""
+    from adfmeta.graph._history import is_history, verify_history
 
     for source in sources:
-        is_log = isinstance(source, str | os.PathLike) and is_history(source)
-        yield from history_quads(source) if is_log else graph_quads(source, format)
-
-
-def _with_data(prepared: "Query", quads: list["ox.Quad"], data: StrPath) -> QueryResult:
-    from adfmeta._verbs._bind import bind_quads
-    from adfmeta.graph._live import sparql_functions
-    from adfmeta.graph._sparql import merged_store
-
-    problems: list[BaseException] = []
-    result = prepared.run(merged_store(quads), sparql_functions(bind_quads(quads, data), problems))
-    for problem in problems:
-        if not isinstance(problem, AdfmetaError):
-            raise problem
-    result.notes += [f"not checked: {problem}" for problem in problems]
-    return result
+        if isinstance(source, str | os.PathLike) and is_history(source):
+            report = verify_history(source)
+            if any(finding.kind != "stray" for finding in report.findings):
+                yield (
+                    f"the history {report.path} is {report.status}, so the answer may be wrong. "
+                    "`adfmeta verify` on it tells why"
+                )

@@ -4,9 +4,10 @@ import os
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from adfmeta._errors import AdfmetaError
+from adfmeta._errors import AdfmetaError, Status
 from adfmeta._output import StrPath
 from adfmeta._verbs._bind import read_data
+from adfmeta.graph._document import refuse_reading_twice
 from adfmeta.graph._validation import GraphValidation, Validation, Violation
 
 if TYPE_CHECKING:
@@ -29,13 +30,16 @@ def validate(
     """
     from adfmeta._verbs._sources import graph_quads, is_data
     from adfmeta.graph._check import check_graph
+    from adfmeta.graph._history import left_out
     from adfmeta.graph._live import LiveGraph
 
     if not graphs:
         raise AdfmetaError("there is nothing to validate", "Name at least one graph.")
     if data is not None and not os.path.exists(data):
         raise AdfmetaError(f"{os.fspath(data)} does not exist", "Name the data's file or folder.")
-    extra_shapes = _read_shapes(shapes if isinstance(shapes, list | tuple) else [shapes])
+    shapes = shapes if isinstance(shapes, list | tuple) else [shapes]
+    refuse_reading_twice([*graphs, *shapes])
+    extra_shapes = _read_shapes(shapes)
     bind = None if data is None else partial(LiveGraph, data=data, read=read_data)
     answers = []
     for graph in graphs:
@@ -43,9 +47,13 @@ def validate(
         try:
             # Our own shapes always accept a fresh description, which would read as "intact".
             quads = graph_quads(graph, source_format, describing=extra_shapes is not None)
-            answers.append(
-                check_graph(name, quads, extra_shapes, bind=bind, fast=fast, is_data=is_data(graph))
+            answer = check_graph(
+                name, quads, extra_shapes, bind=bind, fast=fast, is_data=is_data(graph)
             )
+            if rest := left_out(graph):
+                message = f"T{rest[1:]}."
+                answer.findings.append(Violation("unchecked", message, status=Status.UNVERIFIABLE))
+            answers.append(answer)
         except AdfmetaError as error:
             failure = Violation("input", str(error), status=error.status)
             answers.append(GraphValidation(name, [failure]))

@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 from adfmeta._errors import AdfmetaError, DamagedError, UnverifiableError
 from adfmeta._output import StrPath
 from adfmeta.digest._algorithms import DIGEST_SIZES
-from adfmeta.digest._tree import Kind, Tree, ancestors, is_within
+from adfmeta.digest._tree import Kind, Tree, ancestors
 from adfmeta.engines._base import Engine, Plan
 from adfmeta.graph._describe import members_by_group
 from adfmeta.graph._nodes import Method
@@ -126,11 +126,13 @@ class BoundFile:
             )
         # Only as much of the record as is needed, so that the rest costs nothing to send.
         nodes, paths = self.tree.nodes, self.paths_within(path)
-        homes = self._homes_outside(path, paths)
+        # A hard link has its home's digest, which depends on the home's recorded block shape.
+        links = (nodes[each] for each in paths if nodes[each].kind is Kind.HARD_LINK)
+        homes = [link.target for link in links if link.target in nodes]
         wanted = [*reversed(list(ancestors(path))), *paths, *homes]
         plan = Plan(
             algorithm=algorithm,
-            only=() if path == "/" else (path, *homes),
+            only=() if path == "/" else (path,),
             _recorded=replace(self.tree, nodes={each: nodes[each] for each in wanted}, findings=[]),
             _chain=path == "/",
         )
@@ -148,10 +150,3 @@ class BoundFile:
         if time.time_ns() - changed < tick:
             return object()
         return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-
-    def _homes_outside(self, top: str, paths: list[str]) -> list[str]:
-        """A hard link to anything but a group has that object's digest, so covers it too."""
-        nodes = self.tree.nodes
-        targets = {nodes[path].target for path in paths if nodes[path].kind is Kind.HARD_LINK}
-        homes = sorted(home for home in targets if home in nodes and not is_within(home, top))
-        return [home for home in homes if nodes[home].kind is not Kind.GROUP]

@@ -12,6 +12,9 @@ import pyoxigraph as ox
 from adfmeta._errors import Status
 from adfmeta.graph._index import Index
 from adfmeta.graph._live import LiveGraph
+from adfmeta.graph._load import read_own_ntriples
+from adfmeta.graph._log_format import HISTORY, entry_of
+from adfmeta.graph._log_read import broken_links
 from adfmeta.graph._namespaces import ADF_HASH, ALLOTROPE, HASH_TERMS
 from adfmeta.graph._results import Result, own_result, read_report
 from adfmeta.graph._shacl import run_shapes
@@ -46,7 +49,8 @@ def check_graph(
     all_shapes = [our_shapes(), extra_shapes] if extra_shapes else [our_shapes()]
     targeted = [shapes.targeted(index) for shapes in all_shapes]
     answer.nodes_checked = len(set().union(*targeted))
-    results = list(_shacl_results(answer, all_shapes, texts, fast))
+    results = list(map(own_result, _broken_histories(name, texts)))
+    results += _shacl_results(answer, all_shapes, texts, fast)
     files = read_files(index)
     results += map(own_result, _contradictions(files))
     if bind and not files:
@@ -56,9 +60,11 @@ def check_graph(
         results += map(own_result, live._violations())
         answer.notes += live._notes()
     _record(answer, results, index, files)
-    if is_data and index.having("adfmeta:fingerprint"):
+    if is_data:
+        is_described = index.having("adfmeta:fingerprint")
+        what = "a description of it as it is now" if is_described else "the RDF inside it"
         answer.notes.append(
-            "this is data, so what was checked is a description of it as it is now. "
+            f"this is data, so what was checked is {what}. "
             "To learn whether it has changed, use `adfmeta verify`"
         )
 
@@ -104,7 +110,6 @@ def _shacl_results(
 
     @cache
     def data() -> Any:
-        from adfmeta.graph._load import read_own_ntriples
         from adfmeta.graph._rdflib import to_rdflib
 
         quads = read_own_ntriples(answer.path, ntriples.encode())
@@ -116,6 +121,13 @@ def _shacl_results(
         engines[engine] = True
         yield from read_report(report)
     answer.engine = ", ".join(engines)
+
+
+def _broken_histories(name: str, texts: list[str]) -> Iterator[Violation]:
+    parts = (read_own_ntriples(name, text.encode()) for text in texts if HISTORY in text)
+    for entry, finding in broken_links(itertools.chain.from_iterable(parts)):
+        message = f"{finding.message[0].upper()}{finding.message[1:]}."
+        yield Violation("history", message, node=entry, path=finding.path)
 
 
 def _contradictions(files: list[Described]) -> Iterator[Violation]:
@@ -145,6 +157,11 @@ def _record(
         if violation.file is None and violation.node in owner_of:
             file, path, _ = owner_of[violation.node]
             violation = replace(violation, file=file.tree.name, path=path)
+        elif violation.path is None and (entry := entry_of(violation.node or "")):
+            # A finding's IRI is that of its result, a dot and a number.
+            names = index.values((violation.node or "").partition(".")[0], "adfmeta:filePath")
+            name = names[0] if names else None
+            violation = replace(violation, file=name, path=f"entry {entry.number}")
         seen.add(violation)
     answer.findings += sorted(
         (

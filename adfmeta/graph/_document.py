@@ -33,6 +33,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DECLARED = re.compile(rb"""<\?xml[^>]*\sencoding\s*=\s*["']([\w.-]+)""")
+_RDF_TEXT = re.compile(r"\n|^\s*(?:@prefix |PREFIX |<\S*>\s|<\?xml |\{\s*\")")
 
 
 class Document:
@@ -40,6 +41,11 @@ class Document:
 
     def __init__(self, source: StrPath, format: str | Format | None = None) -> None:
         self.path = os.fspath(source)
+        if _RDF_TEXT.search(self.path) and not os.path.lexists(self.path):
+            raise AdfmetaError(
+                f"a file's name is needed, and {self.path.strip()[:40]!r} looks like RDF itself",
+                "Save the text to a file, or in Python give rdflib.Graph().parse(data=text).",
+            )
         self.name = "standard input" if self.path == "-" else self.path
         self.base = Path(self.path).absolute().as_uri()
         self._held: bytes | None = None
@@ -130,6 +136,11 @@ class Document:
                 f"cannot read {self.name}: {error.strerror or error}",
                 "Check the path and its permissions.",
             ) from error
+
+
+def refuse_reading_twice(sources: Iterable[object]) -> None:
+    if sum(isinstance(source, str) and source == "-" for source in sources) > 1:
+        raise AdfmetaError("standard input can be read only once", "Save it to a file first.")
 
 
 def _standard_input() -> bytes:

@@ -1,8 +1,10 @@
 """The audit history: a file of RDF to which each run appends one entry, chained by digests."""
 
+import codecs
 import os
 import re
 import sys
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,6 +17,7 @@ from adfmeta.digest._findings import FileReport, Finding
 from adfmeta.engines._base import open_input
 from adfmeta.graph._describe import Run
 from adfmeta.graph._document import Document
+from adfmeta.graph._formats import Format
 from adfmeta.graph._log_entry import EntryWriter
 from adfmeta.graph._log_format import (
     Content,
@@ -30,7 +33,7 @@ from adfmeta.graph._log_read import read_chain
 if TYPE_CHECKING:
     import pyoxigraph as ox
 
-__all__ = ["append_entry", "check_appendable", "history_quads", "is_history", "verify_history"]
+__all__ = ["append_entry", "check_appendable", "is_history", "verify_history"]
 
 _EXTENSIONS = (".ttl", ".nt", ".nq", ".trig")
 
@@ -78,12 +81,15 @@ def verify_history(path: StrPath, head: str | None = None) -> FileReport:
         size = find_ending(content).size
         unfinished = len(content) - size
         chain = read_chain(path, content, size)
+        is_misencoded = bool(chain.findings) and not _is_utf8(content, size)
     report = FileReport(os.fspath(path), algorithm="sha256", recorded_digest=head)
     report.findings = chain.findings[:MAX_LISTED_FINDINGS]
     report.notes = [
         f"entry {number} holds the remains of an unfinished entry: a run was not recorded"
         for number in chain.after_unfinished
     ]
+    if is_misencoded:
+        report.notes.append("it is not UTF-8. If an editor saved it so, save it as UTF-8 again")
     digests = [found.digest for found in chain.heads]
     report.checked = _entries(len(digests))
     if digests:
@@ -96,17 +102,14 @@ def verify_history(path: StrPath, head: str | None = None) -> FileReport:
         message = "no entry has the head digest given: the end was cut off, or the log replaced"
         report.findings.append(Finding("head", "/", message, expected=head, actual=report.digest))
     if unfinished:
-        message = (
-            f"the last {unfinished} bytes are an unfinished entry: a run was killed while writing, "
-            "or the file was cut. The next logged run keeps them inside its own entry"
-        )
+        message = _unfinished(unfinished)
         report.findings.append(Finding("unfinished", "/", message, status=Status.UNVERIFIABLE))
     elif not digests and not report.findings:
         report.findings.append(Finding("empty", "/", "no entry", status=Status.UNVERIFIABLE))
     return report
 
 
-def history_quads(path: StrPath) -> Iterator["ox.Quad"]:
+def history_quads(path: StrPath, format: str | Format | None = None) -> Iterator["ox.Quad"]:
     """Like `read_quads`, without an entry that is unfinished or being written."""
     import pyoxigraph as ox
 
@@ -115,12 +118,41 @@ def history_quads(path: StrPath) -> Iterator["ox.Quad"]:
     with _reading(path) as content:
         size = find_ending(content).size
         if size == len(content):
-            yield from read_quads(path)
+            yield from read_quads(Document(path, format))
             return
         try:
             yield from ox.parse(content[text_start(content) : size], ox.RdfFormat.N_QUADS)
         except SyntaxError as error:
             raise Document(path).syntax_error(error.msg, error.lineno) from error
+
+
+def left_out(source: object) -> str | None:
+    """What `read_quads` does not give of `source`, if that is a history with an unfinished end."""
+    if not (isinstance(source, str | os.PathLike) and is_history(source)):
+        return None
+    with _reading(source) as content:
+        count = len(content) - find_ending(content).size
+    return _unfinished(count) if count else None
+
+
+def warn_if_left_out(source: object) -> None:
+    if message := left_out(source):
+        warnings.warn(f"only the finished entries of {source} are taken; {message}", stacklevel=2)
+
+
+def _unfinished(count: int) -> str:
+    return (
+        f"the last {count} bytes are an unfinished entry: a run was killed while writing, "
+        "or the file was cut. The next logged run keeps them inside its own entry"
+    )
+
+
+def _is_utf8(content: Content, size: int) -> bool:
+    parts = (content[at : min(at + MIB, size)] for at in range(0, size, MIB))
+    try:
+        return all(codecs.iterdecode(parts, "utf-8"))
+    except UnicodeError:
+        return False
 
 
 def _entries(count: int) -> str:

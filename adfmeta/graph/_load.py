@@ -11,6 +11,7 @@ from adfmeta._errors import AdfmetaError
 from adfmeta._output import StrPath
 from adfmeta.graph._document import CHUNK, Document, as_stream
 from adfmeta.graph._formats import HDT, RDF_XML, Format
+from adfmeta.graph._log_format import is_history
 from adfmeta.graph._screen import Lifted, screened, screened_turtle, xml_chunks
 
 if TYPE_CHECKING:
@@ -23,8 +24,13 @@ def read_quads(
     """The quads of a file, of standard input ("-"), or of an rdflib Graph or Dataset.
 
     Each call gives its blank nodes new labels, so two sources never share one.
+    A history comes without an unfinished last entry.
     """
     if isinstance(source, str | os.PathLike):
+        if is_history(source):
+            from adfmeta.graph._history import history_quads
+
+            return history_quads(source, format)
         source = Document(source, format)
     if isinstance(source, Document):
         return _read_hdt(source) if source.format is HDT else _read_text(source)

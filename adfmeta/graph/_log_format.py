@@ -26,6 +26,7 @@ DIGEST_PREDICATE = f"<{ADFMETA}entryDigest>".encode()
 _OPENING = re.compile(b"<(%s)> " % _ENTRY + re.escape(f"<{RDF}type> <{PROV}Activity> .".encode()))
 _CLOSING = re.compile(rb'<(%s)> %s "([0-9a-f]{64})" \.' % (_ENTRY, DIGEST_PREDICATE))
 _AS_SUBJECT = re.compile(rb'(?:[\r\n][ \t]*<|"@id": ?"|about=")%s(?:>\s+[<\w]|")' % _ENTRY)
+_SUBJECT = re.compile(f"({_ENTRY.decode()})(?:#.*)?")
 _WINDOW = 1 << 16
 
 
@@ -61,6 +62,11 @@ class Ending(NamedTuple):
 
     head: Head | None
     size: int
+
+
+def entry_of(subject: str) -> Entry | None:
+    found = _SUBJECT.fullmatch(subject)
+    return Entry.named(found[1].encode()) if found else None
 
 
 def entry_digest(lines: Iterable[bytes]) -> str:

@@ -1,7 +1,7 @@
 """A history's file as a chain of entries, however it was saved."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING
@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING
 from adfmeta._errors import AdfmetaError
 from adfmeta._limits import MIB
 from adfmeta._output import StrPath
+from adfmeta.digest._findings import Finding
+from adfmeta.graph._document import Document
 from adfmeta.graph._log_chain import Chain
-from adfmeta.graph._log_format import Content, text_start
+from adfmeta.graph._log_format import Content, entry_of, text_start
 from adfmeta.graph._namespaces import XSD
 
 if TYPE_CHECKING:
@@ -27,10 +29,24 @@ def read_chain(path: StrPath, content: Content, size: int) -> Chain:
         with suppress(AdfmetaError):
             from adfmeta.graph._load import read_quads
 
-            parsed = Chain(_as_lines(read_quads(path)))
+            parsed = Chain(_as_lines(read_quads(Document(path))))
             if len(parsed.findings) < len(chain.findings) or len(parsed.heads) > len(chain.heads):
                 return parsed
     return chain
+
+
+def broken_links(quads: Iterable["ox.Quad"]) -> Iterator[tuple[str, Finding]]:
+    """The faults of each history in a graph that may hold more, each with one of its entries."""
+    histories: dict[str, tuple[dict[str, str], set[bytes]]] = {}
+    for quad in quads:
+        if entry := entry_of(str(quad.subject)[1:-1]):
+            iris, lines = histories.setdefault(entry.history, ({}, set()))
+            iris[f"entry {entry.number}"] = entry.iri
+            lines.add(_line(quad))
+    for iris, lines in histories.values():
+        for finding in Chain((0, line) for line in sorted(lines)).findings:
+            if finding.kind != "entry-reordered":  # a graph has no order
+                yield iris.get(finding.path) or min(iris.values()), finding
 
 
 def _lines(content: Content, size: int) -> Iterator[bytes]:

@@ -14,6 +14,18 @@ if TYPE_CHECKING:
 _FOLDER = Path(__file__).with_name("queries")
 _TIMES = ("since", "until")
 _CLASSES = {"description": "File", "history": "HistoryEntry"}
+# Whether `changes` has, for each file, a description to compare with.
+_COMPARABLE = """
+SELECT ?path (SUM(?weight) >= 2 AS ?comparable)
+WHERE {
+  ?any adfmeta:describedIn/prov:startedAtTime ?time ; adfmeta:path ?path .
+  FILTER (!BOUND(?file) || STR(?path) = STR(?file))
+  BIND (IF(BOUND(?until) && ?time > ?until, 0,
+    IF(BOUND(?since), IF(?time <= ?since, 2, 0), 1)) AS ?weight)
+}
+GROUP BY ?path
+ORDER BY STR(?path)
+"""
 
 
 class NamedQuery(NamedTuple):
@@ -41,11 +53,24 @@ class NamedQuery(NamedTuple):
             for name, value in given.items()
         }
 
-    def lacks(self, store: "ox.Store") -> list[str]:
-        """A note, if the answer is empty only because the query had nothing to look at."""
-        if any(store.query(f"ASK {{?s a <{ADFMETA}{_CLASSES[kind]}>}}") for kind in self.reads):
-            return []
-        return [f"the sources hold no {' or '.join(self.reads)}, which {self.name} asks about"]
+    def lacks(
+        self, store: "ox.Store", values: Mapping[str, object], *, is_answered: bool
+    ) -> list[str]:
+        """Notes on what the query could not look at, lest silence pass for good news."""
+        from adfmeta.graph._sparql import Query
+
+        kinds = (f"ASK {{?s a <{ADFMETA}{_CLASSES[kind]}>}}" for kind in self.reads)
+        if not is_answered and not any(map(store.query, kinds)):
+            return [f"the sources hold no {' or '.join(self.reads)}, which {self.name} asks about"]
+        if self.name == "changes":
+            files = Query(_COMPARABLE, values, is_ours=True).run(store)
+            is_answered = bool(files)
+            if alone := [row.path for row in files if not row.comparable]:
+                more = f" and {len(alone) - 1:,} more" if alone[1:] else ""
+                return [f"not compared, for want of a description early enough: {alone[0]}{more}"]
+        if "file" in values and not is_answered:
+            return [f"the sources hold no {self.reads[0]} of a file {values['file']}"]
+        return []
 
 
 def named_queries() -> list[NamedQuery]:

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from adfmeta._errors import AdfmetaError
 from adfmeta._output import StrPath
+from adfmeta.digest._summary import counted
 from adfmeta.graph._namespaces import XSD, shorten
 
 if TYPE_CHECKING:
@@ -109,7 +110,7 @@ class QueryResult:
         return (ox.Triple(*terms) for terms in self._terms)
 
     def _count(self) -> str:
-        return "1 row" if len(self) == 1 else f"{len(self)} rows"
+        return counted(len(self), "row")
 
     def _cells(self, limit: int | None = None) -> list[list[str]]:
         """The rows for people: prefixed names, and digests in hexadecimal as elsewhere."""

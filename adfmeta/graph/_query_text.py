@@ -1,7 +1,7 @@
 """A query's text: its syntax, whether it uses SERVICE, and where its variables get their values."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -9,7 +9,7 @@ import pyoxigraph as ox
 
 from adfmeta._errors import AdfmetaError
 from adfmeta._limits import MAX_QUERY_TOKENS, MAX_RDF_NESTING
-from adfmeta.graph._namespaces import PREFIXES
+from adfmeta.graph._namespaces import PREFIXES, XSD
 
 BOUND_VALUE = "urn:adfmeta:bound:"
 
@@ -17,6 +17,7 @@ _KIND = (
     'IF(isLiteral({0}), IF(isNumeric({0}) && {0} = {0}, "2",'
     ' CONCAT(STR(DATATYPE({0})), LANG({0}))), IF(isBlank({0}), "0", "1"))'
 )
+_BY_TEXT = "IF(DATATYPE({0}) = {3} && DATATYPE({1}) = {3}, STR({0}) {2} STR({1}), 1/0)"
 _TOKEN = re.compile(
     r"""(?P<skipped> \#[^\r\n]*+ )
     | (?P<term> "{3}(?:[^"\\]++|\\.|"(?!""))*+"{3} | '{3}(?:[^'\\]++|\\.|'(?!''))*+'{3}
@@ -113,6 +114,49 @@ def _check_size(text: str) -> None:
             )
 
 
+def with_binary_equality(text: str) -> str:
+    """Let = and != compare digests.
+
+    To SPARQL, two different values of xsd:base64Binary are neither equal nor unequal but an error,
+    so a filter for what has changed would select nothing.
+    """
+    tokens = list(_tokens(text))
+    edits: list[tuple[int, str]] = []
+    for at, token in enumerate(tokens):
+        if token[0] != "=" or at < 2:
+            continue
+        is_negated = tokens[at - 1][0] == "!"
+        left = _operand(reversed(tokens[: at - is_negated]), ")")[::-1]
+        right = _operand(tokens[at + 1 :], "(")
+        if left and right:
+            a, b = (text[side[0].start() : side[-1].end()] for side in (left, right))
+            other = _BY_TEXT.format(a, b, "!=" if is_negated else "=", f"<{XSD}base64Binary>")
+            edits += [(left[0].start(), " COALESCE("), (right[-1].end(), f", {other}) ")]
+    return _inserted(text, edits)
+
+
+def _operand(tokens: Iterable[re.Match[str]], opening: str) -> list[re.Match[str]]:
+    """The tokens up to the end of one side of a comparison, or none if it cannot be binary."""
+    found: list[re.Match[str]] = []
+    depth = 0
+    for token in tokens:
+        word = token[0].upper()
+        if depth == 0 and word != opening and word in (*"(),;&|", "AS", "DISTINCT"):
+            is_constant = len(found) == 1 and not found[0]["variable"]
+            return [] if is_constant else found
+        if word in "{}" or (depth == 0 and word in "<>=!+-*/"):
+            break
+        depth += 0 if word not in "()" else 1 if word == opening else -1
+        found.append(token)
+    return []
+
+
+def _inserted(text: str, edits: list[tuple[int, str]]) -> str:
+    for start, new in sorted(edits, reverse=True):
+        text = text[:start] + new + text[start:]
+    return text
+
+
 def with_total_order(text: str) -> str:
     """Sort by kind of term before each ORDER BY condition.
 
@@ -138,9 +182,7 @@ def with_total_order(text: str) -> str:
                 edits.append((first.start(), f" {direction}({_KIND.format(value)}) "))
                 condition = []
         previous = word
-    for start, new in reversed(edits):
-        text = text[:start] + new + text[start:]
-    return text
+    return _inserted(text, edits)
 
 
 @dataclass

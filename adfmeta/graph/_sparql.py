@@ -13,6 +13,7 @@ from adfmeta.graph._query_text import (
     BOUND_VALUE,
     check_query,
     syntax_problem,
+    with_binary_equality,
     with_bindings,
     with_total_order,
 )
@@ -50,9 +51,10 @@ class Query:
         if not is_ours:
             text = text.removeprefix("\ufeff")
             check_query(text, allow_service=allow_service)
-            with suppress(AdfmetaError):
-                check_query(ordered := with_total_order(text), allow_service=allow_service)
-                text = ordered
+            for mend in with_total_order, with_binary_equality:
+                with suppress(AdfmetaError):
+                    check_query(mended := mend(text), allow_service=allow_service)
+                    text = mended
         terms = {name: term_for(value) for name, value in values.items()}
         self._text, left = with_bindings(text, terms)
         self._substitutions = {ox.Variable(name): terms[name] for name in left}

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from adfmeta._errors import Status, worst
 from adfmeta._output import StrPath
+from adfmeta.digest._summary import counted
 
 if TYPE_CHECKING:
     import pyoxigraph as ox
@@ -25,9 +26,10 @@ _COLOURS = {
 class Violation:
     """One result of a check.
 
-    `kind` is "shacl", "description" (it is edited or contradicts itself), "data" (the data no
-    longer gives it), "unchecked" or "input". `node` is the focus node, or for a blank one the way
-    to it. `file` and `path` are the object that it belongs to, where known.
+    `kind` is "shacl", "description" (it is edited or contradicts itself), "history" (its chain
+    is broken), "data" (the data no longer gives it), "unchecked" or "input". `node` is the focus
+    node, or for a blank one the way to it. `file` and `path` are the object that it belongs to,
+    where known. In a history, `path` is such as "entry 4".
     A warning or note of a shape has the status intact.
     """
 
@@ -83,10 +85,10 @@ class GraphValidation:
         if self.status is Status.ERROR:
             return "not read"
         count = sum(violation.status is Status.DAMAGED for violation in self.findings)
-        checked = f"{_counted(self.nodes_checked, 'node')} checked"
+        checked = f"{counted(self.nodes_checked, 'node')} checked"
         if self.status is Status.INTACT:
             return f"conforms, {checked}"
-        return f"{_counted(count, 'violation')}, {checked}" if count else checked
+        return f"{counted(count, 'violation')}, {checked}" if count else checked
 
 
 @dataclass(repr=False)
@@ -157,10 +159,6 @@ class Validation:
         yield ox.Triple(report, term("sh:conforms"), ox.Literal(bool(self) and not results))
         yield from (ox.Triple(report, term("sh:result"), result) for result, _ in results)
         yield from dict.fromkeys(triple for _, triples in results for triple in triples)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _brief(value: str) -> str:

@@ -11,7 +11,6 @@ from adfmeta.hdt._strings import Strings
 
 FORMAT = f"{HDT}dictionaryFour"
 SECTIONS = ("shared", "subjects", "predicates", "objects")
-ROLES = ("subject", "predicate", "object")
 
 _AFTER_SHARED, _AFTER_SUBJECTS = 1, 2  # the mappings: where the ids of objects go on
 
