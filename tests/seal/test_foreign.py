@@ -74,6 +74,36 @@ def test_a_program_that_skips_float_attributes_is_not_blamed(tmp_path):
 
 
 @pytest.mark.parametrize(
+    "change",
+    [
+        lambda file: file["g"].attrs.create("unit", "µm"),
+        lambda file: file["cube"].attrs.create("größe", 1),
+        lambda file: file.create_dataset("g/ä", data=1),
+        lambda file: file.create_dataset("g/unit", data="µm"),
+    ],
+)
+def test_a_program_that_counts_a_strings_bytes_is_not_blamed(tmp_path, monkeypatch, change):
+    def by_bytes(value):
+        raw = value if isinstance(value, bytes) else value.encode()
+        return len(raw).to_bytes(4) + raw
+
+    with changing(path := write_run(tmp_path / "run.h5")) as file:
+        change(file)
+        file.create_group("plain")
+    monkeypatch.setattr("reference.text", by_bytes)
+    Reference("md5").seal(path)
+    assert adfmeta.verify(path).status == "unverifiable"
+
+
+def test_a_program_that_hashes_a_strings_padding_is_not_blamed(tmp_path, monkeypatch):
+    with changing(path := write_run(tmp_path / "run.h5")) as file:
+        file["words"] = np.array([b"q", b"bcd"])
+    monkeypatch.setattr("reference.text", lambda v: text(b"q\0\0" if v == b"q" else v))
+    Reference("md5").seal(path)
+    assert found(adfmeta.verify(path)) == [("reading", "/words")]
+
+
+@pytest.mark.parametrize(
     ("harm", "expected"),
     [
         (lambda file: file["cube"].attrs.modify("unit", "V"), ("digest", "/cube")),

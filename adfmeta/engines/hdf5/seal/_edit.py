@@ -1,7 +1,7 @@
 """Editing a sealed file: h5py's ways of writing, each noted so that the seal can follow."""
 
 from collections.abc import Iterator, MutableMapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import h5py
@@ -9,13 +9,14 @@ import numpy as np
 
 from adfmeta._errors import AdfmetaError
 from adfmeta.digest._findings import FileReport
+from adfmeta.digest._rules import to_bytes, to_text
 from adfmeta.digest._selection import normal_path
 from adfmeta.digest._tree import child_path, is_within, last_name, parent_path
 from adfmeta.engines._base import Plan, Source
 from adfmeta.engines.hdf5._attributes import EXCLUDED
 from adfmeta.engines.hdf5._elsewhere import keeps_data_elsewhere
 from adfmeta.engines.hdf5._journal import transaction
-from adfmeta.engines.hdf5._links import CHECK_SUMS, open_at, through_soft_links
+from adfmeta.engines.hdf5._links import CHECK_SUMS, link_named, open_at, through_soft_links
 from adfmeta.engines.hdf5._open import Opened
 from adfmeta.engines.hdf5._storage import load_missing_filters
 from adfmeta.engines.hdf5.seal._seal import Refusal, as_it_was, writable
@@ -31,16 +32,23 @@ def editing(path: Source, plan: Plan, reports: list[FileReport]) -> Iterator["Ed
         with writable(path, pages) as file:
             tracker = Tracker(file, pages.check)
             yield EditedGroup(tracker, "/", file["/"])
-            file.flush()
-            if damage := tracker.damage_in_kept_values(original, plan):
-                raise Refusal(damage)
+        # Opened anew, as libhdf5's cache holds the values from before a lossy filter.
+        with writable(path, pages) as file:
             edited = Opened(file, plan.progress, pages.preadinto)
+            if damage := tracker.finish(original, edited, plan):
+                raise Refusal(damage)
             update = Update(edited, plan, tracker.changes(edited))
             report = update.report()
             if report.findings:
                 raise Refusal(report)
             update.write(edited)
     reports.append(report)
+
+
+def _for_h5py(path: str) -> str | bytes:
+    """Text makes h5py mark a name as UTF-8, so only a name that is not goes as bytes."""
+    raw = to_bytes(path)
+    return path if raw.decode(errors="replace") == path else raw
 
 
 class _Edited:
@@ -118,12 +126,14 @@ class EditedDataset(_Edited):
     def append(self, rows: Any) -> None:
         """Add rows, or one row, at the end of the first dimension."""
         shape = self._here().shape
-        rows = np.asarray(rows, self.dtype if self.dtype.kind in "OV" else None)
-        rows = rows[np.newaxis] if rows.ndim == len(shape) - 1 else rows
+        base = self.dtype.base  # numpy makes an array type's dimensions the last of the values
+        row = (shape or ())[1:] + self.dtype.shape
+        rows = np.asarray(rows, base if base.kind in "OVS" else None)
+        rows = rows[np.newaxis] if rows.ndim == len(row) else rows
         limit = self._held.maxshape[0] if shape else 0
         if (
             not shape
-            or rows.shape[1:] != shape[1:]
+            or rows.shape[1:] != row
             or (limit is not None and shape[0] + len(rows) > limit)
         ):
             raise AdfmetaError(
@@ -152,7 +162,7 @@ class EditedGroup(_Edited):
         path = self._resolved(name)
         if open_at(self._tracker.root, path) is None:
             raise KeyError(path)
-        held = self._tracker.hold(path)
+        held = self._tracker.file[to_bytes(path)]
         kind = {h5py.Group: EditedGroup, h5py.Dataset: EditedDataset}.get(type(held), _Edited)
         return kind(self._tracker, path, held)
 
@@ -160,28 +170,32 @@ class EditedGroup(_Edited):
         path = self._full(name)
         group = open_at(self._tracker.root, self._resolved(parent_path(path)))
         is_group = isinstance(group, h5py.h5g.GroupID)
-        return path == "/" or (is_group and last_name(path) in h5py.Group(group))
+        return path == "/" or (is_group and link_named(group, last_name(path)) is not None)
 
     def __iter__(self) -> Iterator[str]:
-        return (name for name in list(self._held) if child_path(self._path, name) != CHECK_SUMS)
+        names = (name if isinstance(name, str) else to_text(name) for name in list(self._held))
+        return (name for name in names if child_path(self._path, name) != CHECK_SUMS)
 
     def keys(self) -> list[str]:
         return list(self)
 
     def __setitem__(self, name: str, value: Any) -> None:
         """Create a dataset from values, or a link to an edited object or an h5py link."""
-        with self._relinking(name) as path:
-            self._tracker.file[path] = value._held if isinstance(value, _Edited) else value
+        with self._creating(name) as path:
+            held = value._held if isinstance(value, _Edited) else value
+            self._tracker.file[_for_h5py(path)] = held
+            if isinstance(value, _Edited):
+                self._tracker.linked(value.name, held)
 
     def __delitem__(self, name: str) -> None:
         with self._relinking(name) as path:
-            del self._tracker.file[path]
+            del self._tracker.file[_for_h5py(path)]
+            self._tracker.unlinked()
 
     def create_group(self, name: str, **options: Any) -> "EditedGroup":
-        with self._relinking(name) as path:
-            return EditedGroup(
-                self._tracker, path, self._tracker.file.create_group(path, **options)
-            )
+        with self._creating(name) as path:
+            group = self._tracker.file.create_group(_for_h5py(path), **options)
+            return EditedGroup(self._tracker, path, group)
 
     def require_group(self, name: str) -> "EditedGroup":
         found = self[name] if name in self else self.create_group(name)
@@ -193,9 +207,14 @@ class EditedGroup(_Edited):
         """Takes the arguments of h5py's `create_dataset`."""
         if options.get("external"):
             raise AdfmetaError("an edit writes to no other file", "Leave out `external`.")
-        with self._relinking(name) as path:
-            dataset = self._tracker.file.create_dataset(path, *arguments, **options)
+        with self._creating(name) as path:
+            dataset = self._tracker.file.create_dataset(_for_h5py(path), *arguments, **options)
             return EditedDataset(self._tracker, path, dataset)
+
+    def _creating(self, name: str) -> AbstractContextManager[str]:
+        if name in self:  # libhdf5 would follow a link of that name
+            raise ValueError(f"{self._full(name)} exists already")
+        return self._relinking(name)
 
     @contextmanager
     def _relinking(self, name: str) -> Iterator[str]:
@@ -205,7 +224,8 @@ class EditedGroup(_Edited):
         with self._tracker.relinking(path):
             yield path
 
-    def _full(self, name: str) -> str:
+    def _full(self, name: str | bytes) -> str:
+        name = name if isinstance(name, str) else to_text(name)
         return normal_path(name if name.startswith("/") else f"{self._path}/{name}")
 
     def _resolved(self, name: str) -> str:

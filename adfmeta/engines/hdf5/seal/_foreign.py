@@ -32,7 +32,7 @@ from adfmeta.engines.hdf5.seal._readings import (
     group_digests,
 )
 from adfmeta.engines.hdf5.seal._stored import stated_algorithms, stray_notes
-from adfmeta.engines.hdf5.seal._survey import Item, Survey
+from adfmeta.engines.hdf5.seal._survey import BEYOND_ASCII, Item, Survey
 
 _UNCHECKED = Status.UNVERIFIABLE
 _PROBED_DATASETS = 8
@@ -82,7 +82,9 @@ class Trial:
         self._unmatched: dict[str, list[str]] = {}
         self._true_sums: dict[str, bytes] = {}  # what a mismatching object's sum should be
         items = [item for item in survey.items.values() if not item.node.problem]
-        self._tables = {i.path: t for i in items if (t := i.block_sums(self._size)) is not None}
+        self._tables = {
+            i.path: t for i in items if (t := i.block_sums(file, self._size)) is not None
+        }
         for item in items:
             self._seek_proof(item)
         self._probe_blocks([item for item in items if self._tables.get(item.path)])
@@ -135,7 +137,7 @@ class Trial:
                 span = slice(index * self._size, (index + 1) * self._size)
                 table[span] = digests[span]
                 if stored and digests[span] == stored[span]:
-                    self.proofs.add(BLOCK, reading, extended=bool(item.head))
+                    self.proofs.add(BLOCK, reading, item.element_guesses)
             item.node.blocks = Blocks(item.grid.block, bytes(table))
             item.node.problem = failed[0].message if failed else None
             problems += failed
@@ -146,13 +148,13 @@ class Trial:
             message = "it has no block table that fits its shape"
             return [Finding("no-sums", item.path, message, status=_UNCHECKED)]
         found = list(block_differences(self._recorded.nodes[item.path], item.node))
-        return found if not found or self.is_proved(BLOCK, item, bool(item.head)) else []
+        return found if not found or self.is_proved(BLOCK, item, item.element_guesses) else []
 
-    def is_proved(self, level: str, item: Item, extended: bool) -> bool:
+    def is_proved(self, level: str, item: Item, guesses: set[str]) -> bool:
         """If not, `item` joins those that `unproved` reports."""
-        if not self.proofs.covers(level, extended=extended):
+        if not self.proofs.covers(level, guesses):
             self._unmatched.setdefault(level, []).append(item.path)
-        return self.proofs.covers(level, extended=extended)
+        return self.proofs.covers(level, guesses)
 
     def unproved(self) -> Iterator[Finding]:
         for level, paths in self._unmatched.items():
@@ -176,12 +178,12 @@ class Trial:
         self._file.progress(0)
         if item.node.kind is Kind.GROUP and item.path != "/":  # the root has no name to read
             if reading := self._group_digests(item).get(item.stored):
-                self.proofs.add(GROUP, reading, extended=item.is_extended)
+                self.proofs.add(GROUP, reading, item.guesses)
         elif item.node.kind is Kind.DATASET and item.stored:
             digests = dataset_digests(self._new, item, self._tables.get(item.path, b""))
             if item.stored in digests and (item.grid or item.body):
                 level = DATASET if item.grid else SCALAR
-                self.proofs.add(level, digests[item.stored], extended=item.is_extended)
+                self.proofs.add(level, digests[item.stored], item.guesses)
 
     def _probe_blocks(self, items: list[Item]) -> None:
         for item in sorted(items, key=lambda item: bool(item.head))[:_PROBED_DATASETS]:
@@ -191,7 +193,7 @@ class Trial:
                 digests, _ = self._hash(item, reading, sorted({0, last // 2, last}))
                 spans = [slice(i * self._size, (i + 1) * self._size) for i in (0, last // 2, last)]
                 if any(digests[span] == stored[span] for span in spans):
-                    self.proofs.add(BLOCK, reading, extended=bool(item.head))
+                    self.proofs.add(BLOCK, reading, item.element_guesses)
                     return
 
     def _group_digests(self, group: Item, mended: dict[str, bytes] | None = None) -> Digests:
@@ -230,7 +232,7 @@ class Trial:
             return findings
         if item.stored in dataset_digests(self._new, item, self._tables.get(path, b"")):
             return findings
-        if self.is_proved(level, item, item.is_extended):
+        if self.is_proved(level, item, item.guesses):
             what = "attributes" if item.grid else "value or attributes"
             findings.append(self._mismatch(item, what))
         return findings
@@ -270,9 +272,13 @@ class Trial:
         if unsummed:
             message = f"its sum cannot be checked, as {unsummed[0].path} has none"
             findings.append(Finding("no-sums", group.path, message, status=_UNCHECKED))
-        elif self.is_proved(GROUP, group, group.is_extended):
+        elif self.is_proved(GROUP, group, self._group_guesses(group)):
             findings.append(self._mismatch(group, "attributes or members"))
         return findings
+
+    def _group_guesses(self, group: Item) -> set[str]:
+        by_path = self.proofs.reading(GROUP) == READINGS[GROUP][1] and not group.path.isascii()
+        return group.guesses | {BEYOND_ASCII} if by_path else group.guesses
 
     def _mismatch(self, item: Item, what: str) -> Finding:
         message = f"its {what} changed, or its stored sum did"

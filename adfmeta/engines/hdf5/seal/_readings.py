@@ -61,18 +61,18 @@ def block_hasher(new: NewHasher, reading: str) -> NewHasher:
 class Proofs:
     """Which reading the matching digests have proved for each level.
 
-    A match among ADF's own types says nothing of how a program treats the others.
+    A match proves only the guesses that it rests on: one among ADF's own types says nothing of
+    how a program treats the others.
     """
 
     def __init__(self, *, is_ours: bool = False) -> None:
         self._counts: dict[str, Counter[str]] = {level: Counter() for level in READINGS}
-        self._extended: set[str] = set()
+        self._guesses: dict[str, set[str]] = {level: set() for level in READINGS}
         self._is_ours = is_ours
 
-    def add(self, level: str, reading: str, *, extended: bool) -> None:
+    def add(self, level: str, reading: str, guesses: set[str]) -> None:
         self._counts[level][reading] += 1
-        if extended:
-            self._extended.add(level)
+        self._guesses[level] |= guesses
 
     def reading(self, level: str) -> str | None:
         if self._is_ours:
@@ -80,8 +80,8 @@ class Proofs:
         counts = self._counts[level]
         return max(READINGS[level], key=counts.__getitem__) if counts else None
 
-    def covers(self, level: str, *, extended: bool) -> bool:
-        proved = self.reading(level) is not None and (not extended or level in self._extended)
+    def covers(self, level: str, guesses: set[str]) -> bool:
+        proved = self.reading(level) is not None and guesses <= self._guesses[level]
         return self._is_ours or proved
 
     def __bool__(self) -> bool:

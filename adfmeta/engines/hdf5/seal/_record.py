@@ -83,7 +83,8 @@ class Record:
         stored, block = None, None
         with suppress(*READ_ERRORS):
             table = self._cursor.open(mirror(node.path))
-            stored = table_bytes(table, node.grid.total * DIGEST_SIZES[self.tree.algorithm])
+            size = node.grid.total * DIGEST_SIZES[self.tree.algorithm]
+            stored = table_bytes(self._file, table, size)
             block = None if stored is None else stored_block_shape(self._file, table)
         node.blocks = Blocks(node.blocks.shape, stored or b"")
         return block == node.blocks.shape and self.has_content(node.path, node.blocks.digests)

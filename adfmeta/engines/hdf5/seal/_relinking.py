@@ -4,14 +4,18 @@ A sealed dataset that gains a link, loses one or is moved keeps its record, at i
 Hashing it anew would cover any damage in it.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 from h5py import h5d, h5g
 
 from adfmeta._errors import AdfmetaError, DamagedError
+from adfmeta.digest._algorithms import hasher_for
 from adfmeta.digest._tree import Kind, Node, ancestors
+from adfmeta.engines.hdf5._elsewhere import keeps_data_elsewhere
 from adfmeta.engines.hdf5._links import Cursor
 from adfmeta.engines.hdf5._open import Opened
+from adfmeta.engines.hdf5._problems import READ_ERRORS
 from adfmeta.engines.hdf5.seal._record import Record
 from adfmeta.engines.hdf5.seal._stored import mirror, stored_sum
 
@@ -30,7 +34,9 @@ class Relinking:
             record.cover(path)
         nodes = record.tree.nodes
         gone = [node for path, node in nodes.items() if self.is_new(path)] if new else []
-        self._by_digest = {node.digest: node for node in gone if node.kind is Kind.DATASET}
+        self._gone = {
+            key: node for node in gone if node.kind is Kind.DATASET for key in _likenesses(node)
+        }
         self._kept: dict[str, Node] = {}
         self._contents: dict[str, bytes] = {}
         if new and self._may_share_objects():
@@ -100,4 +106,19 @@ class Relinking:
             node = None if self.is_new(path) else record.get(record.hard_links.get(path, path))
             if node and (node.kind is Kind.DATATYPE or node.digest == carried):
                 return node
-        return self._by_digest.get(carried) if isinstance(opened, h5d.DatasetID) else None
+        if not isinstance(opened, h5d.DatasetID) or (carried,) not in self._gone:
+            return None
+        file, now = self._file, Node(paths[0], Kind.DATASET, carried)
+        with suppress(*READ_ERRORS):  # the update's walk reports it
+            now.datatype = file.codecs.of(opened.get_type()).text
+            now.shape = None if keeps_data_elsewhere(opened.get_create_plist()) else opened.shape
+            new = hasher_for(record.tree.algorithm)
+            _, now.attributes = file.attributes.all_of(opened, now.path, new, [])
+        return next(self._gone[key] for key in _likenesses(now) if key in self._gone)
+
+
+def _likenesses(node: Node) -> list[tuple[object, ...]]:
+    """Keys from the closest to the loosest. Zeros in int32 and in float32 have one digest."""
+    shape = None if node.target else node.shape
+    facts = node.digest, node.datatype, shape, frozenset((node.attributes or {}).items())
+    return [facts[:count] for count in (4, 3, 2, 1)]

@@ -91,9 +91,14 @@ def could_be_table(found: Any) -> bool:
     return datatype.get_class() == h5t.INTEGER and datatype.get_size() == 1 and bool(found.shape)
 
 
-def table_bytes(table: Any, size: int) -> bytes | None:
+def table_bytes(file: Opened, table: Any, size: int) -> bytes | None:
     """What a table holds, if that is `size` bytes."""
     with suppress(*READ_ERRORS):
+        if isinstance(table, h5d.DatasetID) and file.offset_of(table) is not None:
+            small = file.small.dataset(table)
+            if small and small[0].signature == "int8" and small[1]:
+                return small[2] if len(small[2]) == size else None
+            file.codecs.of(table.get_type())  # so that the next table takes the quick way
         fits = could_be_table(table) and table.get_space().get_simple_extent_npoints() == size
         if fits and size <= MAX_BLOCKS * _LONGEST_DIGEST:
             content = np.zeros(size, np.uint8)

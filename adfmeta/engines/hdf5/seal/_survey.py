@@ -1,5 +1,6 @@
 """All that another program's seal holds, and all that its sums cover apart from blocks."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,6 +26,8 @@ from adfmeta.engines.hdf5.seal._stored import (
     table_bytes,
 )
 
+EXTENSIONS, PADDING, BEYOND_ASCII = "extensions", "padding", "beyond ASCII"
+
 
 @dataclass
 class Item:
@@ -49,20 +52,33 @@ class Item:
         pairs = self.attributes.items()
         return b"".join(rules.text(name) + value for name, value in pairs if name != without)
 
-    def block_sums(self, size: int) -> bytes | None:
-        return table_bytes(self.table, self.grid.total * size) if self.grid else None
+    def block_sums(self, file: Opened, size: int) -> bytes | None:
+        return table_bytes(file, self.table, self.grid.total * size) if self.grid else None
 
     @property
-    def is_extended(self) -> bool:
-        """Whether its sum rests on rules that are ours alone."""
-        plain = (Kind.GROUP, Kind.DATASET)
-        return (
+    def element_guesses(self) -> set[str]:
+        """The rules of ours, beyond the readings, on which the bytes of its elements rest."""
+        is_padded = re.match(r"string\([0-9]", self.node.datatype or "")
+        return {EXTENSIONS} if self.head else {PADDING} if is_padded else set()
+
+    @property
+    def guesses(self) -> set[str]:
+        """The same for its sum."""
+        node, values = self.node, self.attributes.values()
+        found = set() if self.grid and not self.head else self.element_guesses
+        if (
             self.is_guessed
-            or bool(self.head)
-            or (self.node.kind is Kind.DATASET and self.node.shape is None)
-            or any(value.startswith(rules.EXTENSION) for value in self.attributes.values())
-            or any(member.node.kind not in plain for member in self.members)
-        )
+            or (node.kind is Kind.DATASET and node.shape is None)
+            or any(value.startswith(rules.EXTENSION) for value in values)
+            or any(member.node.kind not in (Kind.GROUP, Kind.DATASET) for member in self.members)
+        ):
+            found.add(EXTENSIONS)
+        named = [self, *self.members] if node.kind is Kind.GROUP else []
+        names = "".join([*self.attributes, *(last_name(item.path) for item in named)])
+        texts = (value[4:] for value in (*values, self.body) if value == rules.string(value[4:]))
+        if not names.isascii() or not all(map(bytes.isascii, texts)):
+            found.add(BEYOND_ASCII)
+        return found
 
 
 class Survey:

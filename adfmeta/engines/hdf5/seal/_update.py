@@ -19,10 +19,10 @@ from adfmeta.digest._grid import Grid, Region, region_text
 from adfmeta.digest._scope import Scope, follow_hard_links
 from adfmeta.digest._selection import Selection
 from adfmeta.digest._summary import counted, report_of
-from adfmeta.digest._tree import Blocks, Kind, Node, ancestors, is_within, last_name, parent_path
+from adfmeta.digest._tree import Blocks, Kind, Node, ancestors, last_name, parent_path
 from adfmeta.engines._base import Plan
 from adfmeta.engines.hdf5._blocks import hash_blocks
-from adfmeta.engines.hdf5._links import address_of, link_named, open_at
+from adfmeta.engines.hdf5._links import Cursor, address_of, link_named, open_at
 from adfmeta.engines.hdf5._open import Opened
 from adfmeta.engines.hdf5._storage import Storage, overlap
 from adfmeta.engines.hdf5._walk import Walk
@@ -67,7 +67,9 @@ class Update:
         self.plan = replace(plan, algorithm=recorded.algorithm, _recorded=recorded)
         self._changes: dict[str, Change] = {}
         self._new: set[str] = set()  # tops of what was added, removed or replaced
+        self._on_the_way: set[str] = set()  # groups that may have been made for those
         self._findings: list[Finding] = []
+        self._notes: list[str] = []
         with explaining_index():
             self._sort(changes)
             self._scope = self._plan_reading()
@@ -91,6 +93,7 @@ class Update:
                     "values give a selection, and for a group's members their own paths."
                 )
         report = report_of("", tree, findings, recorded)
+        report.notes += self._notes
         objects = counted(len(self._changes.keys() | self._new), "object")
         report.checked = f"only what was declared, in {objects}, {tree.algorithm}"
         report._trees = None
@@ -107,7 +110,7 @@ class Update:
         """Tell the objects that are new or gone from those that the record still describes."""
         file, record = self._file, self._record
         for given, change in changes.items():
-            _, group = follow_hard_links(parent_path(given), record.get)
+            group = self._home_of_group(parent_path(given))
             path = given if given == "/" else f"{group.rstrip('/')}/{last_name(given)}"
             old, opened = record.get(path), open_at(file.root, path)
             if old is None and not self._exists(path):
@@ -118,6 +121,8 @@ class Update:
                 continue
             if change.relinked or (change.whole and not self._is_same(old, opened)):
                 self._new.add(path)
+                if change.whole:  # an edit names the groups that it has made
+                    self._on_the_way.update(ancestors(path))
             if opened is None:
                 continue
             if h5g.get_objinfo(opened).nlink > 1:
@@ -126,6 +131,16 @@ class Update:
                 path = file.homes.everywhere().get(address_of(opened), path)
             self._changes.setdefault(path, Change()).add(change)
         self._new = {path for path in self._new if self._new.isdisjoint(ancestors(path))}
+
+    def _home_of_group(self, path: str) -> str:
+        """By the file's links, which may be newer than the record's, unless it is gone."""
+        cursor = Cursor(self._file.root)
+        group = cursor.open(path)
+        if not isinstance(group, h5g.GroupID):
+            return follow_hard_links(path, self._record.get)[1]
+        if any(h5g.get_objinfo(cursor.open(step)).nlink > 1 for step in (path, *ancestors(path))):
+            return self._file.homes.everywhere().get(address_of(group), path)
+        return path
 
     def _exists(self, path: str) -> bool:
         group = open_at(self._file.root, parent_path(path))
@@ -163,7 +178,7 @@ class Update:
                 groups.append(path)
             elif old and old.blocks and isinstance(opened, h5d.DatasetID):
                 plans |= self._plan_blocks(old, opened, change, is_loaded=path in moved)
-        others = [*self._new, *links, *(path for path in self._changes if path not in groups)]
+        others = [*self._new, *links, *(self._changes.keys() - groups)]
         scope = _UpdateScope(list(map(Selection, others)), self._recorded)
         scope.plans = plans
         for group in "/", *groups:
@@ -187,6 +202,7 @@ class Update:
         if grid.shape == before.shape and old.blocks.digests:
             return {old.path: (sorted(told), bytearray(old.blocks.digests))}
         table, wanted, grown = bytearray(grid.total * size), set(range(grid.total)), []
+        cut = 0
         for index in range(before.total if old.blocks.digests else 0):
             position, region = before.position(index), before.region(index)
             now = grid.region_at(position)
@@ -196,8 +212,16 @@ class Update:
                     index * size : (index + 1) * size
                 ]
                 wanted.remove(place)
-            elif overlap(now, region) == region and not _meets(region, change.regions):
-                grown.append(index)
+            elif not _meets(region, change.regions):
+                if overlap(now, region) == region:
+                    grown.append(index)
+                elif all(start < stop for start, stop in now):
+                    cut += 1
+        if cut:
+            self._notes.append(
+                f"{old.path}: shrinking has cut into {counted(cut, 'block')}, whose remaining "
+                "values could not be checked, and were sealed as they are"
+            )
         self._check_old_extents(old, storage, grown)
         return {old.path: (sorted(wanted), table)}
 
@@ -214,12 +238,15 @@ class Update:
         path, change = finding.path, self._changes.get(finding.path, Change())
         if finding.kind in ("block", "value"):
             return path in self._changes  # judged by _undeclared_values
-        if finding.kind == "added":  # also the groups that were made on the way to a new object
-            return self._is_new(path) or any(is_within(new, path) for new in self._new)
+        if finding.kind == "added":
+            return self._is_new(path) or path in self._on_the_way
         if finding.kind == "attribute":
             return change.whole or finding.attribute in change.attributes
         if finding.kind == "shape":
             return change.whole or change.resized or self._growth_is_declared(path, change)
+        if finding.kind == "type":  # a replacement that was given the old one's attributes
+            whole = tuple((0, size) for size in self._tree.nodes[path].shape or ())
+            return change.whole and whole in change.regions
         # Where all that was read is as declared, a digest can differ only for what left the record.
         is_above = self._scope.passes_through(path) and bool(self._new)
         return finding.kind == "digest" and is_above

@@ -43,6 +43,9 @@ class Writer:
         self._dataset_list.set_obj_track_times(False)
         self._group_list = h5p.create(h5p.GROUP_CREATE)
         self._group_list.set_obj_track_times(False)
+        # netCDF will not write to a file in which any group lacks the order of creation.
+        order = file.root.get_create_plist().get_link_creation_order()
+        self._group_list.set_link_creation_order(order)
 
     def write(self, fresh: list[Node], hard_links: Mapping[str, str]) -> None:
         """Store the `fresh` nodes, which are in the order of the walk and include the root."""
@@ -103,7 +106,7 @@ class Writer:
         table = _member(parent, name)
         fits = table is not None and is_table(self._file, table, node.path)
         fits = fits and table.shape == shape and table.get_type().get_sign() != h5t.SGN_NONE
-        stored = table_bytes(table, len(digests)) if fits else None
+        stored = table_bytes(self._file, table, len(digests)) if fits else None
         if stored is None:
             table = None  # closed, so that its space can be used again
             self._make_room(parent, place)
