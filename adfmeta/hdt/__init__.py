@@ -11,13 +11,11 @@ _index         finds triples by any component, in memory
 _reader, _writer           the public names
 _native        the rdflib-hdt back end
 _bulk, _ntriples_in, _ntriples_out   whole graphs, for `convert`
-_rdflib, _suffix           the rdflib plugins
+_rdflib        the rdflib plugins
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING
-
-from adfmeta.hdt import _suffix  # noqa: F401
 
 if TYPE_CHECKING:
     from adfmeta.hdt._reader import Reader

@@ -55,9 +55,8 @@ def test_parsing(graph, path):
     assert len(set(twice.subjects(EX.note))) == 2
 
 
-@pytest.mark.parametrize("imports", ["adfmeta.hdt, rdflib", "rdflib, adfmeta.hdt"])
-def test_the_suffix_gives_the_format(imports):
-    code = f"import sys, {imports}; assert len(rdflib.Graph().parse(sys.argv[1])) == {len(SAMPLE)}"
+def test_the_suffix_gives_the_format():
+    code = f"import sys, rdflib; assert len(rdflib.Graph().parse(sys.argv[1])) == {len(SAMPLE)}"
     subprocess.run([sys.executable, "-c", code, DATA / "v1" / "graph.hdt"], check=True)
 
 

@@ -1,8 +1,8 @@
 """Importing this tells rdflib that `.hdt` means the format "hdt", without importing rdflib.
 
 rdflib has entry points for parsers, but none for file suffixes. So that `graph.parse("x.hdt")`
-needs no import of adfmeta, the wheel holds a top-level copy, which _suffix.pth loads at start-up.
-Hence this module imports only `sys`.
+needs no import of adfmeta, adfmeta-hdt.pth loads this module when Python starts.
+Hence it imports only `sys`.
 """
 
 import sys
