@@ -66,7 +66,7 @@ def entries(sources: Sequence[Source], outputs: Iterable[StrPath | None] = ()) -
     base = places[0] if alone else os.path.commonpath([os.path.dirname(p) for p in places])
     own = own_files(outputs)
     for source, place in zip(sources, places, strict=True):
-        name = os.path.relpath(place, base).replace(os.sep, "/")
+        name = as_name(os.path.relpath(place, base))
         if is_folder(source):
             yield from _members(os.fspath(source), "" if name == "." else f"{name}/", own)
         else:
@@ -85,6 +85,15 @@ def own_files(outputs: Iterable[StrPath | None]) -> set[str]:
     return set(map(os.path.realpath, named))
 
 
+def as_name(path: str) -> str:
+    """A path as a description has it: read as UTF-8 in any locale, and with forward slashes."""
+    return os.fsencode(path).decode(errors="surrogateescape").replace(os.sep, "/")
+
+
+def as_path(name: str) -> str:
+    return os.fsdecode(name.encode(errors="surrogateescape"))
+
+
 def name_order(name: str) -> list[str]:
     """The sort key that gives the order in which a folder's files are found."""
     return name.split("/")
@@ -99,10 +108,12 @@ def _members(folder: str, prefix: str, own: set[str]) -> Iterator[Entry]:
         try:
             if is_directory:
                 with os.scandir(path) as listing:
-                    found = [(m.name, m.is_dir(follow_symlinks=False)) for m in listing]
+                    found = [
+                        (as_name(m.name), m.path, m.is_dir(follow_symlinks=False)) for m in listing
+                    ]
                 waiting += [
-                    (os.path.join(path, member), f"{name}/{member}" if name else member, deeper)
-                    for member, deeper in sorted(found, reverse=True)
+                    (place, f"{name}/{member}" if name else member, deeper)
+                    for member, place, deeper in sorted(found, reverse=True)
                 ]
                 continue
             last = os.path.basename(path)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 
 from adfmeta._verbs._dispatch import Dispatcher
-from adfmeta._verbs._inputs import Entry
+from adfmeta._verbs._inputs import Entry, as_name, as_path
 from adfmeta._verbs._tasks import read_like
 from adfmeta.digest._tree import Tree
 from adfmeta.engines._base import Plan
@@ -44,9 +44,9 @@ class Catalog:
         """Whether other described files stand around `folder` as they would around `prefix`."""
         if not prefix or not any(name.startswith(prefix) for name in self.newest):
             return False
-        top = os.path.abspath(folder)[: 1 - len(prefix)]
+        top = as_name(os.path.abspath(folder))[: 1 - len(prefix)]
         others = (name for name in self.newest if not name.startswith(prefix))
-        return any(os.path.lexists(top + name) for name in others)
+        return any(os.path.lexists(as_path(top + name)) for name in others)
 
 
 def is_named(path: str, tree: Tree) -> bool:
@@ -54,7 +54,7 @@ def is_named(path: str, tree: Tree) -> bool:
 
 
 def _tails(path: str) -> list[str]:
-    names = os.path.abspath(path).replace(os.sep, "/").split("/")[1:]
+    names = as_name(os.path.abspath(path)).split("/")[1:]
     return ["/".join(names[start:]) for start in range(len(names))]
 
 

@@ -130,7 +130,12 @@ def _method_of(entry: Entry, plan: Plan) -> tuple[Engine, Plan]:
     assert recorded is not None
     engine = engine_for(entry.source)  # also says so if the file is not there
     if recorded.canonicalization and recorded.nodes["/"].kind is not Kind.UNKNOWN:
-        engine = engine_for_iri(recorded.canonicalization)
+        found, engine = engine, engine_for_iri(recorded.canonicalization)
+        if found is not engine and PLAIN not in (found, engine):
+            message = f"the format changed from {engine.name} to {found.name}"
+            raise FileProblem(
+                Finding("type", "/", message, expected=engine.name, actual=found.name)
+            )
     if recorded.algorithm not in DIGEST_SIZES:
         if recorded.findings:
             raise FileProblem(recorded.findings[0])

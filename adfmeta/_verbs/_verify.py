@@ -15,6 +15,8 @@ from adfmeta._verbs._inputs import (
     SKIP,
     Entry,
     Skipped,
+    as_name,
+    as_path,
     as_sources,
     entries,
     is_folder,
@@ -35,7 +37,7 @@ from adfmeta._verbs._tasks import verify_file
 from adfmeta.digest._compare import compare
 from adfmeta.digest._findings import FileReport, Finding, finding_for
 from adfmeta.digest._summary import report_of
-from adfmeta.digest._tree import Tree, hexadecimal
+from adfmeta.digest._tree import Kind, Tree, hexadecimal
 from adfmeta.engines._base import Plan, Source, is_path, source_name
 from adfmeta.engines._registry import engine_for
 from adfmeta.report._report import Report
@@ -125,9 +127,9 @@ class Verification:
         prefix, expected = self._catalog.for_folder(folder, [entry.name for entry in members])
         present, others = [], []
         for own in filter(os.path.isfile, own_files(self._outputs)):
-            name = os.path.relpath(own, os.path.realpath(folder))
+            name = as_name(os.path.relpath(own, os.path.realpath(folder)))
             if expected.pop(name, None):  # described earlier, but this run's own: not missing
-                others.append(Entry(own, os.path.join(folder, name), name, obstacle=SKIP))
+                others.append(Entry(own, os.path.join(folder, as_path(name)), name, obstacle=SKIP))
         for entry in members:
             if entry.obstacle != SKIP and entry.name in expected:
                 present.append((entry, expected.pop(entry.name)))
@@ -146,6 +148,13 @@ class Verification:
         """Files that were moved, added or lost since the folder was described."""
         from adfmeta.graph._history import is_history
 
+        # Folders that could not be listed when they were described.
+        unlisted = {
+            name
+            for name, tree in missing.items()
+            if tree.nodes["/"].kind is Kind.UNKNOWN
+            and os.path.isdir(os.path.join(folder, as_path(name)))
+        }
         names = {id(tree): name for name, tree in missing.items()}
         readable = [entry for entry in others if not entry.obstacle]
         moved = set()
@@ -171,18 +180,21 @@ class Verification:
                 unreadable.add(entry.name)
             elif entry.obstacle or is_history(entry.source):
                 yield entry.name, Skipped(entry.shown)
-            elif entry.name not in moved:
+            elif entry.name not in moved and not (unlisted and is_under(entry.name, unlisted)):
                 message = f"the file was added: {self._graph} does not list it"
                 yield entry.name, FileReport(entry.shown, [Finding("added", "/", message)])
         for name, tree in missing.items():
             if is_under(name, unreadable):
                 continue
+            shown = os.path.join(folder, as_path(name))
+            if name in unlisted:
+                message = "this folder could not be read when it was described. Describe it again."
+                finding = Finding("no-sums", "/", message, status=Status.UNVERIFIABLE)
+                yield name, FileReport(shown, [finding])
+                continue
             digest = hexadecimal(tree.digest)
             finding = Finding("missing", "/", "the file is missing", expected=digest)
-            yield (
-                name,
-                FileReport(f"{folder.rstrip('/')}/{name}", [finding], recorded_digest=digest),
-            )
+            yield name, FileReport(shown, [finding], recorded_digest=digest)
 
     def _check(self, pairs: list[tuple[Entry, Tree]]) -> Iterator[tuple[str, Result]]:
         work = ((entry, Plan(only=self._only, _recorded=tree)) for entry, tree in pairs)

@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 from samples import write_run
-from support import ADFMETA, run
+from support import ADFMETA, DATA, run
 
 import adfmeta
 
@@ -167,3 +167,20 @@ def test_what_a_closed_folder_holds_is_neither_missing_nor_added(top, closed, mo
     monkeypatch.setattr(os, "scandir", refusing)
     for sides in ("top", "copy"), ("copy", "top"), ("top", description), (description, "top"):
         assert kinds(adfmeta.diff(*sides)) == {closed: ["input"]}
+    if closed == "top/sub":
+        partial = adfmeta.describe("top")
+        monkeypatch.setattr(os, "scandir", scandir)
+        assert kinds(adfmeta.verify("top", against=partial)) == {closed: ["no-sums"]}
+
+
+def test_names_do_not_depend_on_the_locale(top):
+    (top / "sub" / "é.txt").write_text("text")
+    adfmeta.describe(top, output="top.ttl")
+    ascii_only = {**os.environ, "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    assert run("verify", "top", "--against", "top.ttl", env=ascii_only).returncode == 0
+
+
+def test_another_format_is_not_called_a_broken_file(top):
+    description = adfmeta.describe(top)
+    shutil.copy(DATA / "v1" / "graph.hdt", "top/run.h5")
+    assert kinds(adfmeta.verify("top", against=description)) == {"top/run.h5": ["type"]}
