@@ -16,6 +16,7 @@ from typing import Any, BinaryIO
 from adfmeta._errors import AdfmetaError
 
 STALLED = 1  # the exit code that faulthandler gives
+GRACE = 1.0  # seconds that a worker gets to undo a write before it is killed
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # a growing tree has nothing to collect
 _HEARTBEAT = 0.1  # seconds
 
@@ -51,12 +52,25 @@ class _Channel:
                 raise KeyboardInterrupt from None
 
 
+class Interrupter:
+    """A signal handler. `timeout` and service managers signal a process and also its group, and
+    the second signal must not break into the undoing of a write."""
+
+    def __init__(self) -> None:
+        self._deaf_until = 0.0
+
+    def __call__(self, number: int, frame: object) -> None:
+        if time.monotonic() >= self._deaf_until:
+            self._deaf_until = time.monotonic() + GRACE
+            raise KeyboardInterrupt
+
+
 def serve(requests: BinaryIO, module: str, report_to: Callable[[Any], None]) -> None:
     # The parent decides what Ctrl-C means, and asks us to stop so that a write can be undone.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, Interrupter())
     channel = _Channel(os.fdopen(os.dup(1), "wb"))
     os.dup2(2, 1)  # whatever a library prints must stay out of the channel
     report_to(channel.progress)

@@ -15,7 +15,7 @@ from itertools import chain, islice
 from typing import Any, TypeVar
 
 from adfmeta._errors import AdfmetaError
-from adfmeta._limits import MIB, STALL_TIMEOUT
+from adfmeta._limits import MIB
 from adfmeta._verbs._inputs import SKIP, Entry, Skipped
 from adfmeta._verbs._tasks import hash_block_range, large_datasets
 from adfmeta._verbs._workers import Call, Crew, progress, watch
@@ -25,6 +25,8 @@ from adfmeta.engines._base import Plan, is_path
 
 T = TypeVar("T")
 Task = Callable[[Entry, Plan], T]
+_Submit = Callable[[list[Call]], Future[list[Any]]]
+_Waiting = deque[tuple[list[Entry], Future[list[Any]]]]
 
 _BATCH_FILES = 32
 _BATCH_BYTES = 4 * MIB
@@ -69,43 +71,55 @@ class Dispatcher:
     def _in_workers(
         self, task: Task[T], work: Iterable[tuple[Entry, Plan]]
     ) -> Iterator[tuple[Entry, Any]]:
-        waiting: deque[tuple[list[Entry], Future[list[Any]]]] = deque()
+        waiting: _Waiting = deque()
+        crew = watch.crew or Crew()
         with ExitStack() as stack:
-            submit, window = self._start(stack)
+            submit, window = self._start(stack, crew)
             stack.callback(lambda: [future.cancel() for _, future in waiting])
-            for batch in _batches(work):
-                entry, plan = batch[0]
-                if entry.obstacle or not is_path(entry.source):
-                    future: Future[list[Any]] = Future()
-                    future.set_result([_here(task, entry, plan)])
-                elif self._executor:
-                    far = [(e._replace(source=os.path.abspath(e.source)), p) for e, p in batch]
-                    future = submit([(task, (e, _spread(e, p, submit))) for e, p in far])
-                else:
-                    future = submit([(task, pair) for pair in batch])
-                waiting.append(([entry for entry, _ in batch], future))
-                while waiting and (len(waiting) > window or waiting[0][1].done()):
-                    yield from self._collect(*waiting.popleft())
-            while waiting:
-                yield from self._collect(*waiting.popleft())
+            try:
+                for batch in _batches(work):
+                    waiting.append(([entry for entry, _ in batch], self._send(task, batch, submit)))
+                    while waiting and (len(waiting) > window or waiting[0][1].done()):
+                        yield from self._collect(waiting)
+                while waiting:
+                    yield from self._collect(waiting)
+            except KeyboardInterrupt:
+                if not self._executor:  # What is done, such as a seal, is still reported.
+                    crew.dismiss()
+                    for files, future in waiting:
+                        yield from zip(files, future.result(), strict=False)
+                raise
 
-    def _start(self, stack: ExitStack) -> tuple[Callable[[list[Call]], Future[list[Any]]], int]:
+    def _start(self, stack: ExitStack, crew: Crew) -> tuple[_Submit, int]:
         if executor := self._executor:
-            timeout = watch.crew.timeout if watch.crew else STALL_TIMEOUT
+            timeout = crew.timeout
             return lambda calls: executor.submit(_run_elsewhere, calls, timeout), _REMOTE_WINDOW
         threads = ThreadPoolExecutor(self.jobs)
         stack.callback(threads.shutdown, wait=False, cancel_futures=True)
-        crew = watch.crew or Crew()
-        if not watch.crew:
+        if crew is not watch.crew:
             stack.callback(crew.dismiss)
         return lambda calls: threads.submit(crew.run, calls), 8 * self.jobs
 
-    def _collect(
-        self, batch: list[Entry], future: Future[list[Any]]
-    ) -> Iterable[tuple[Entry, Any]]:
+    def _send(
+        self, task: Task[T], batch: list[tuple[Entry, Plan]], submit: _Submit
+    ) -> Future[list[Any]]:
+        entry, plan = batch[0]
+        if entry.obstacle or not is_path(entry.source):
+            future: Future[list[Any]] = Future()
+            future.set_result([_here(task, entry, plan)])
+            return future
+        if self._executor:
+            far = [(e._replace(source=os.path.abspath(e.source)), p) for e, p in batch]
+            return submit([(task, (e, _spread(e, p, submit))) for e, p in far])
+        return submit([(task, pair) for pair in batch])
+
+    def _collect(self, waiting: _Waiting) -> Iterable[tuple[Entry, Any]]:
+        batch, future = waiting[0]
+        results = _results(future, len(batch))
+        waiting.popleft()
         if self._executor:
             progress(sum(entry.size for entry in batch))
-        return zip(batch, _results(future, len(batch)), strict=True)
+        return zip(batch, results, strict=True)
 
 
 def _here(task: Task[T], entry: Entry, plan: Plan) -> T | Skipped | AdfmetaError:
@@ -144,7 +158,7 @@ def _batches(work: Iterable[tuple[Entry, Plan]]) -> Iterator[list[tuple[Entry, P
         yield batch
 
 
-def _spread(entry: Entry, plan: Plan, submit: Callable[[list[Call]], Future[list[Any]]]) -> Plan:
+def _spread(entry: Entry, plan: Plan, submit: _Submit) -> Plan:
     """Hash a large file's large datasets by block range, on all workers.
 
     Whatever fails here is left to the file's own task, which then says why.

@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta._limits import STALL_TIMEOUT
-from adfmeta._verbs._child import STALLED
+from adfmeta._verbs._child import GRACE, STALLED
 from adfmeta.digest._findings import FileProblem, Finding
 from adfmeta.engines._base import no_progress
 
@@ -30,7 +30,6 @@ sys.path[:], module = pickle.load(sys.stdin.buffer)
 from adfmeta._verbs import _child, _workers
 _child.serve(sys.stdin.buffer, module, _workers.report_progress_to)
 """
-_GRACE = 1.0  # seconds that a worker gets to undo a write before it is killed
 _CRASHES = {"SIGSEGV", "SIGABRT", "SIGBUS", "SIGFPE", "SIGILL"}
 
 
@@ -87,13 +86,17 @@ class Crew:
         self._dismissed = False
 
     def run(self, calls: Sequence[Call]) -> list[Any]:
-        """Each call's result, or the AdfmetaError that stands for its failure."""
+        """Each call's result, or the AdfmetaError that stands for its failure.
+
+        After `dismiss`, only the results of the calls that were finished.
+        """
         results: list[Any] = []
-        while len(results) < len(calls):
-            worker = self._take()
+        while len(results) < len(calls) and (worker := self._take()):
             try:
                 worker.run(calls[len(results) :], self.timeout, results)
-            except (EOFError, OSError, pickle.UnpicklingError):
+            except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+                if self._dismissed:
+                    break
                 results.append(FileProblem(_death(worker.stop(), self.timeout)))
                 with self._lock:
                     self._all.discard(worker)
@@ -117,10 +120,10 @@ class Crew:
         for worker in workers:
             worker.stop()
 
-    def _take(self) -> "_Worker":
+    def _take(self) -> "_Worker | None":
         with self._lock:
             if self._dismissed:
-                raise AdfmetaError("the run was stopped")
+                return None
             while self._idle:
                 if (worker := self._idle.pop()).process.poll() is None:
                     return worker
@@ -155,7 +158,7 @@ class _Worker:
 
     def stop(self) -> int:
         try:
-            code = self.process.wait(_GRACE)
+            code = self.process.wait(GRACE)
         except subprocess.TimeoutExpired:
             self.process.kill()
             code = self.process.wait()

@@ -6,7 +6,7 @@ import signal
 import sys
 from contextlib import suppress
 
-from adfmeta._verbs._child import explained
+from adfmeta._verbs._child import Interrupter, explained
 from adfmeta._verbs._workers import isolated
 from adfmeta.engines.hdf5._superblock import recognizes
 
@@ -17,10 +17,11 @@ _READING_COMMANDS = ("hash", "describe", "seal", "verify", "diff")
 
 def main() -> None:
     _prepare_streams()
-    for name in "SIGTERM", "SIGHUP":  # end as for Ctrl-C, so that drafts are removed
+    interrupt = Interrupter()
+    for name in "SIGINT", "SIGTERM", "SIGHUP":  # all unwind, so that drafts are removed
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) is not signal.SIG_IGN:  # as nohup leaves it
-            signal.signal(number, signal.default_int_handler)
+            signal.signal(number, interrupt)
     message = ""
     try:
         code = _run(sys.argv[1:])

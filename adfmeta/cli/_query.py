@@ -2,7 +2,6 @@
 
 import signal
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated
@@ -11,6 +10,7 @@ import typer
 
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta._output import refuse_overwriting
+from adfmeta._verbs._child import Interrupter
 from adfmeta.graph._named import named_queries
 
 if TYPE_CHECKING:
@@ -132,19 +132,15 @@ def _binding(pair: str, *, as_text: bool) -> tuple[str, object]:
 @contextmanager
 def _interruptible() -> Iterator[None]:
     """The native engine never looks for signals. Nothing is being written, so it may just end."""
-    caught = [
-        number
-        for number in signal.valid_signals()
-        if signal.getsignal(number) is signal.default_int_handler
-        and threading.current_thread() is threading.main_thread()
-    ]
-    for number in caught:
+    handlers = {number: signal.getsignal(number) for number in signal.valid_signals()}
+    ours = {n: handler for n, handler in handlers.items() if isinstance(handler, Interrupter)}
+    for number in ours:
         signal.signal(number, signal.SIG_DFL)
     try:
         yield
     finally:
-        for number in caught:
-            signal.signal(number, signal.default_int_handler)
+        for number, handler in ours.items():
+            signal.signal(number, handler)
 
 
 def _table(result: "QueryResult") -> Iterator[str]:

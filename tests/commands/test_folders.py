@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import signal
 import subprocess
 
 import pytest
@@ -10,6 +11,8 @@ from samples import write_run
 from support import ADFMETA, DATA, run
 
 import adfmeta
+from adfmeta._verbs import _dispatch
+from adfmeta._verbs._child import Interrupter
 
 
 @pytest.fixture
@@ -184,3 +187,22 @@ def test_another_format_is_not_called_a_broken_file(top):
     description = adfmeta.describe(top)
     shutil.copy(DATA / "v1" / "graph.hdt", "top/run.h5")
     assert kinds(adfmeta.verify("top", against=description)) == {"top/run.h5": ["type"]}
+
+
+def test_an_interruption_still_gives_the_results_that_are_ready(top, monkeypatch):
+    def interrupted(future, count):
+        future.result()
+        raise KeyboardInterrupt
+
+    shutil.copy("top/run.h5", "second.h5")
+    monkeypatch.setattr(_dispatch, "_results", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        adfmeta.seal("top/run.h5", "second.h5", log="audit.ttl", jobs=1)
+    assert "top/run.h5" in (top.parent / "audit.ttl").read_text()
+
+
+def test_a_second_signal_does_not_break_into_the_undoing():
+    interrupt = Interrupter()
+    with pytest.raises(KeyboardInterrupt):
+        interrupt(signal.SIGTERM, None)
+    assert interrupt(signal.SIGTERM, None) is None
