@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 from adfmeta._errors import Status
 from adfmeta._limits import MAX_LISTED_FINDINGS
@@ -11,6 +12,7 @@ from adfmeta.digest._rules import path_order
 from adfmeta.digest._tree import Kind, Node, Tree, ancestors, hexadecimal, parent_path
 
 _UNCHECKED = Status.UNVERIFIABLE
+_RUN = 256  # blocks whose digests are compared at once
 
 
 def compare(recorded: Tree, actual: Tree) -> list[Finding]:
@@ -127,7 +129,11 @@ def changed_blocks(old: Node, new: Node) -> Iterator[tuple[int, bytes, bytes]]:
     size = len(after) // other.total
     if len(before) != size * grid.total:
         return
-    for index in range(grid.total):
+    runs = [range(at, min(at + _RUN, grid.total)) for at in range(0, grid.total, _RUN)]
+    if grid.counts[1:] == other.counts[1:]:  # each block has kept its number
+        spans = ((run, slice(run.start * size, run.stop * size)) for run in runs)
+        runs = [run for run, span in spans if before[span] != after[span]]
+    for index in chain.from_iterable(runs):
         place = index
         if grid.shape != other.shape:
             position = grid.position(index)

@@ -6,6 +6,7 @@ import pytest
 from samples import changing, found
 
 import adfmeta
+from adfmeta.engines.hdf5._storage import Storage
 
 
 @pytest.fixture
@@ -132,3 +133,21 @@ def test_the_seal_keeps_the_order_of_creation_that_netcdf_needs_to_write(tmp_pat
         for name in "check-sums", "check-sums/g":
             order = file[name].id.get_create_plist().get_link_creation_order()
             assert order & h5py.h5p.CRT_ORDER_TRACKED
+
+
+def test_an_ended_edit_says_so(sealed):
+    with adfmeta.edit(sealed) as file:
+        dataset = file["g/x"]
+    for use in lambda: file["g"], lambda: dataset[0], lambda: dataset.attrs["a"]:
+        with pytest.raises(adfmeta.AdfmetaError, match="has ended"):
+            use()
+
+
+def test_growth_by_unwritten_blocks_reads_few(sealed, monkeypatch):
+    regions, read = [], Storage.read
+    monkeypatch.setattr(Storage, "read", lambda s, r: regions.append(r) or read(s, r))
+    with adfmeta.edit(sealed) as file:
+        file["g/x"].resize(1_000_002, 0)
+        file["g/x"][500_000] = 1
+    assert sum(stop - start for ((start, stop),) in regions) < 100
+    assert adfmeta.verify(sealed)

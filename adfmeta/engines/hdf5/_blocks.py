@@ -22,7 +22,9 @@ from adfmeta.engines.hdf5._tiles import tile_shape
 
 _TILE_BYTES = 8 * MIB
 _PIECE_BYTES = MIB // 2  # encoded at once, to stay in the processor's cache
+_WORTH_LISTING_CHUNKS = 256  # blocks; fewer are quicker to read than all the chunks' index
 _INDIRECT_ELEMENTS = 512  # in a tile; their sizes are unknown until they are read
+_TILES_IN_INDIRECT_CHUNK = 32  # a chunk too large for libhdf5's cache is decoded for each
 
 # A block's share of a tile: its digest, a part of its elements, or why they could not be read.
 _Share = tuple[int, bytes | Elements | BaseException]
@@ -57,7 +59,9 @@ class BlockJob:
         unit = (1,) * len(shape)
         size = storage.codec.size
         if storage.codec.indirect:
-            tile, _ = tile_shape(self.grid, unit, _INDIRECT_ELEMENTS, _INDIRECT_ELEMENTS)
+            in_chunk = math.prod(storage.chunks.block) if storage.chunks else 0
+            most = max(_INDIRECT_ELEMENTS, in_chunk // _TILES_IN_INDIRECT_CHUNK)
+            tile, _ = tile_shape(self.grid, unit, most, most)
             return Grid(shape, tile), False
         chunk = storage.chunks.block if storage.chunks else unit
         most = max(READ_MEMORY // 2 // size, math.prod(chunk))
@@ -66,14 +70,17 @@ class BlockJob:
 
     def skip_unwritten(self, progress: Callable[[int], None]) -> None:
         """Of the blocks that hold only fill values, read one of each extent."""
-        if self._marks is not None or self.grid.total < 2:
+        marks = self._marks
+        if self.grid.total < 2 or (marks is not None and len(marks) < _WORTH_LISTING_CHUNKS):
             return
         written = None
         with suppress(*READ_ERRORS):  # reading the blocks will say what is wrong
             written = written_blocks(self.storage, self.grid, progress)
         if written is None or written.all():
             return
-        unwritten = np.flatnonzero(~written)
+        wanted = np.arange(self.grid.total) if marks is None else np.fromiter(marks, np.int64)
+        is_written = written.reshape(-1)[wanted]
+        unwritten = wanted[~is_written]
         edges = np.zeros(len(unwritten), np.uint64)
         for axis, count in enumerate(self.grid.counts):
             place = unwritten // math.prod(self.grid.counts[axis + 1 :]) % count
@@ -81,7 +88,7 @@ class BlockJob:
         for edge in np.unique(edges):
             alike = unwritten[edges == edge]
             self._copies.append((int(alike[0]), alike))
-        self._marks = {*np.flatnonzero(written).tolist(), *(first for first, _ in self._copies)}
+        self._marks = {*wanted[is_written].tolist(), *(first for first, _ in self._copies)}
 
     def tiles(self) -> Iterable[tuple[Region, list[int]]]:
         """What to read, in order, each with the wanted blocks in it."""

@@ -112,10 +112,8 @@ class Datasets:
         storage = Storage(self._file, dataset)
         wanted, table = self._scope.blocks_to_read(node.path, grid, self._digest_size)
         job = BlockJob(node.path, storage, grid, self._new, wanted, table)
-        stored_share = 1.0
-        if len(wanted) == grid.total:
-            job.skip_unwritten(self._plan.progress)
-            stored_share = storage.stored_share()
+        job.skip_unwritten(self._plan.progress)
+        stored_share = storage.stored_share() if len(wanted) == grid.total else 1.0
         if job.cuts_chunks and storage.chunks:
             self._tree.notes.append(
                 f"{node.path}: its chunks cut across the blocks, so some were decoded more than "

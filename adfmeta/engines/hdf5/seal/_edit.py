@@ -51,10 +51,25 @@ def _for_h5py(path: str) -> str | bytes:
     return path if raw.decode(errors="replace") == path else raw
 
 
-class _Edited:
+class _Held:
     def __init__(self, tracker: Tracker, path: str, held: Any) -> None:
-        self._tracker, self._path, self._held = tracker, path, held
+        self._parts, self._path = (tracker, held), path
 
+    @property
+    def _tracker(self) -> Tracker:
+        return self._while_open()[0]
+
+    @property
+    def _held(self) -> Any:
+        return self._while_open()[1]
+
+    def _while_open(self) -> tuple[Tracker, Any]:
+        if not self._parts[0].root.valid:
+            raise AdfmetaError("the edit has ended", f"Use {self._path} within its `with` block.")
+        return self._parts
+
+
+class _Edited(_Held):
     @property
     def name(self) -> str:
         return self._path
@@ -67,10 +82,7 @@ class _Edited:
         return f"<{type(self).__name__} {self._path}>"
 
 
-class _Attributes(MutableMapping[str, Any]):
-    def __init__(self, tracker: Tracker, path: str, held: Any) -> None:
-        self._tracker, self._path, self._held = tracker, path, held
-
+class _Attributes(_Held, MutableMapping[str, Any]):
     def __getitem__(self, name: str) -> Any:
         return self._held.attrs[name]
 

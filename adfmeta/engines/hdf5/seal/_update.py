@@ -4,6 +4,7 @@ Only the declared blocks and objects are read. The record stands in for all else
 change stays a mismatch. If one shows in what had to be read, the update is refused.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -201,9 +202,12 @@ class Update:
         assert old.blocks
         if grid.shape == before.shape and old.blocks.digests:
             return {old.path: (sorted(told), bytearray(old.blocks.digests))}
-        table, wanted, grown = bytearray(grid.total * size), set(range(grid.total)), []
-        cut = 0
-        for index in range(before.total if old.blocks.digests else 0):
+        kept = 0  # the blocks in the whole layers before the end, which appending leaves alone
+        if old.blocks.digests and grid.shape[1:] == before.shape[1:]:
+            kept = min(grid.shape[0], before.shape[0]) // grid.block[0] * math.prod(grid.counts[1:])
+        table = bytearray(old.blocks.digests[: kept * size].ljust(grid.total * size, b"\0"))
+        wanted, grown, cut = told | set(range(kept, grid.total)), [], 0
+        for index in range(kept, before.total if old.blocks.digests else 0):
             position, region = before.position(index), before.region(index)
             now = grid.region_at(position)
             place = grid.index(position)
