@@ -54,5 +54,5 @@ def convert(
         from adfmeta._verbs._sources import graph_quads
         from adfmeta.graph._load import read_quads
 
-        quads = read_quads(document) if document else graph_quads(source, source_format)
+        quads = read_quads(document) if document else graph_quads(source, source_format, whole=True)
         write_quads(quads, output, format=target, merge=merge)

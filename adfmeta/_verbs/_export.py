@@ -104,7 +104,7 @@ def _read(source: Any) -> dict[Any, list["ox.Triple"]]:
 
     warn_if_left_out(source)
     graphs: dict[Any, dict[ox.Triple, None]] = {}
-    for quad in graph_quads(source):
+    for quad in graph_quads(source, whole=True):
         graphs.setdefault(quad.graph_name, {})[quad.triple] = None
     if not graphs:
         name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the source"

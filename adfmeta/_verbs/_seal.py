@@ -95,7 +95,7 @@ def _each_once(found: Iterable[Entry]) -> Iterator[Entry]:
             continue
         identity = status.st_dev, status.st_ino
         yield entry._replace(obstacle=SKIP) if identity in seen else entry
-        if not entry.obstacle and (status.st_nlink > 1 or not entry.listed):
+        if not entry.obstacle:
             seen.add(identity)
 
 

@@ -8,7 +8,7 @@ from adfmeta._errors import AdfmetaError
 from adfmeta._verbs._describe import Description, turtle_of
 from adfmeta._verbs._dispatch import Dispatcher
 from adfmeta._verbs._inputs import is_folder
-from adfmeta._verbs._options import Result, error_for, reported, start_run
+from adfmeta._verbs._options import Result, collect, error_for, reported, start_run
 from adfmeta._verbs._workers import call
 from adfmeta.digest._tree import Tree
 from adfmeta.engines._base import Plan, Source, is_path, source_name
@@ -33,9 +33,12 @@ def is_data(source: Any) -> bool:
 
 
 def graph_quads(
-    source: Any, format: str | None = None, *, describing: bool = True
+    source: Any, format: str | None = None, *, describing: bool = True, whole: bool = False
 ) -> "Iterator[pyoxigraph.Quad]":
-    """RDF as it is; an ADF file's own RDF; for other data files and folders, their description."""
+    """RDF as it is; an ADF file's own RDF; for other data files and folders, their description.
+
+    With `whole`, the quads end in an error if some of the data could not be read.
+    """
     from adfmeta.graph._load import read_own_turtle, read_quads
 
     if isinstance(source, Description):
@@ -58,7 +61,20 @@ def graph_quads(
     turtle = turtle_of([source], Plan(), Dispatcher(), run, None, results.append)
     if turtle is None:
         raise error_for(reported(results, [source]).files[0])
-    return read_own_turtle(turtle)
+    quads = read_own_turtle(turtle)
+    return _if_all_were_read(quads, results) if whole else quads
+
+
+def _if_all_were_read(
+    quads: "Iterator[pyoxigraph.Quad]", results: list[Result]
+) -> "Iterator[pyoxigraph.Quad]":
+    yield from quads
+    report = collect(results)
+    if report.findings:
+        error = error_for(next(file for file in report.files if file.status is report.status))
+        error.cause = error.cause.rstrip(".")
+        error.advice = "To keep the rest all the same, run `describe` and use its description."
+        raise error
 
 
 def described_trees(graph: Any) -> list[Tree]:

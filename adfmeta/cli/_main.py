@@ -4,11 +4,13 @@ import io
 import os
 import signal
 import sys
+import warnings
 from contextlib import suppress
 
 from adfmeta._verbs._child import Interrupter, explained
 from adfmeta._verbs._workers import isolated
 from adfmeta.engines.hdf5._superblock import recognizes
+from adfmeta.report._text import printable
 
 _INTERRUPTED = 128 + signal.SIGINT
 _PIPE_CLOSED = 141  # as a shell reports SIGPIPE
@@ -17,6 +19,7 @@ _READING_COMMANDS = ("hash", "describe", "seal", "verify", "diff")
 
 def main() -> None:
     _prepare_streams()
+    warnings.showwarning = _show_warning
     interrupt = Interrupter()
     for name in "SIGINT", "SIGTERM", "SIGHUP":  # all unwind, so that drafts are removed
         number = getattr(signal, name, None)
@@ -31,8 +34,6 @@ def main() -> None:
     except BrokenPipeError:
         code = _PIPE_CLOSED
     except Exception as error:
-        from adfmeta.report._text import printable
-
         known = explained(error)
         code, message = known.status.exit_code, f"adfmeta: {printable(str(known))}\n"
     for stream, text in (sys.stdout, ""), (sys.stderr, message):
@@ -42,6 +43,10 @@ def main() -> None:
         except OSError:  # Python would try again as it ends, and change the exit code
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
     sys.exit(code)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"adfmeta: note: {printable(str(message))}", file=sys.stderr)
 
 
 def _prepare_streams() -> None:

@@ -47,8 +47,6 @@ def validate(
     from adfmeta.report._text import printable
 
     inputs = [*graphs, *(shapes or ())]
-    if inputs.count("-") > 1:
-        raise AdfmetaError("standard input can be read only once", "Save it to a file first.")
     if report == "-" and as_json:
         raise AdfmetaError("--json and --report - would both print", "Name a file for the report.")
     if report is not None:

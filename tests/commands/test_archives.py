@@ -205,3 +205,11 @@ def test_a_partial_check_does_not_count_as_a_verification(tmp_path):
     assert len(adfmeta.query(log, **overdue)) == 1
     adfmeta.verify(path, log=log)
     assert len(adfmeta.query(log, **overdue)) == 0
+
+
+def test_convert_and_export_do_not_pass_over_a_broken_file(archive, tmp_path):
+    os.truncate(archive / "a.h5", 1000)
+    for command in ("convert", archive), ("export", archive, "--to"):
+        done = run(*command, tmp_path / "out.nt")
+        assert done.returncode == 1 and "a.h5" in done.stderr
+        assert not (tmp_path / "out.nt").exists()
