@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks import files
-from benchmarks.harness import ADFMETA, Figure, command, speed_up, time_ratio
+from benchmarks.harness import ADFMETA, Figure, command, in_turns, speed_up, time_ratio
 
 DATASETS = 10  # in each file
 
@@ -17,7 +17,7 @@ def run(folder: Path) -> Iterator[Figure]:
     for number in range(10):
         shutil.copytree(few, folder / "many" / str(number))
     for verb, *output in ("hash",), ("describe", "-o", str(folder / "all.ttl")):
-        one, two = (command(ADFMETA, verb, few, *output, "--jobs", jobs) for jobs in "12")
+        one, two = in_turns(*([ADFMETA, verb, few, *output, "--jobs", jobs] for jobs in "12"))
         work = f"`{verb}`, 2,000 files of {DATASETS} datasets, two workers"
         yield speed_up(work, two.seconds, "one worker", one.seconds, 1.7)
         many = command(ADFMETA, verb, folder / "many", *output, "--jobs", "2", repeats=1)

@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -43,6 +43,12 @@ def seconds(work: Callable[[], object], repeats: int = REPEATS) -> float:
 def command(*arguments: str | Path, repeats: int = REPEATS, exit_code: int = 0) -> Cost:
     """The quickest run of a whole process, with the peak memory of it or its largest child."""
     return min(_run(arguments, exit_code) for _ in range(repeats))
+
+
+def in_turns(*commands: Sequence[str | Path], repeats: int = REPEATS) -> list[Cost]:
+    """Like `command` for each, taking turns, so that a slow spell of the machine hits all alike."""
+    rounds = [[_run(tuple(words), 0) for words in commands] for _ in range(repeats)]
+    return [min(costs) for costs in zip(*rounds, strict=True)]
 
 
 # A child's peak memory starts at its parent's, so a small process stands between us and it.

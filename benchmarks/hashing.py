@@ -1,5 +1,6 @@
 """Hashing and comparing HDF5 files, beside openssl, the usual script and h5diff."""
 
+import os
 import shutil
 import sys
 from collections.abc import Iterator
@@ -9,7 +10,16 @@ import h5py
 
 import adfmeta
 from benchmarks import files, script
-from benchmarks.harness import ADFMETA, Cost, Figure, command, seconds, speed_up, time_ratio
+from benchmarks.harness import (
+    ADFMETA,
+    Cost,
+    Figure,
+    command,
+    in_turns,
+    seconds,
+    speed_up,
+    time_ratio,
+)
 
 SCRIPT = sys.executable, Path(__file__).with_name("script.py")
 
@@ -18,14 +28,14 @@ def run(folder: Path) -> Iterator[Figure]:
     path = folder / "data.h5"
     work = "`hash`, 4 GiB contiguous float64"
     tenth = command(ADFMETA, "hash", files.contiguous(path, 410))
-    ours = command(ADFMETA, "hash", files.contiguous(path, 4096))
-    peer = command("openssl", "dgst", "-sha256", path)
+    hashing: list[str | Path] = [ADFMETA, "hash", _synced(files.contiguous(path, 4096))]
+    ours, peer = in_turns(hashing, ["openssl", "dgst", "-sha256", path])
     yield time_ratio(work, ours.seconds, "`openssl dgst -sha256`", peer.seconds, 0.7)
     yield _memory(work, ours, "a tenth of the data", tenth)
 
     work = "`hash`, 512 MiB int32, gzip and shuffle"
-    ours = command(ADFMETA, "hash", files.compressed(path, 512))
-    yield speed_up(work, ours.seconds, "the script", command(*SCRIPT, path).seconds, 4)
+    ours, peer = in_turns(hashing, [*SCRIPT, _synced(files.compressed(path, 512))])
+    yield speed_up(work, ours.seconds, "the script", peer.seconds, 4)
     inside = seconds(lambda: adfmeta.hash(path))
     scripted = seconds(lambda: script.digest(path))
     yield speed_up(f"{work}, in-process", inside, "the script", scripted, 4)
@@ -34,16 +44,23 @@ def run(folder: Path) -> Iterator[Figure]:
     yield _memory(work, ours, "ten times the data", tenfold)
 
     work = "`hash`, 20,000 small datasets"
-    ours = command(ADFMETA, "hash", files.many_datasets(path, 20_000))
-    peer = command(*SCRIPT, path)
+    graph = folder / "data.ttl"
+    ours, peer, described, verified = in_turns(
+        hashing,
+        [*SCRIPT, files.many_datasets(path, 20_000)],
+        [ADFMETA, "describe", path, "-o", graph],
+        [ADFMETA, "verify", path, "--against", graph],
+    )
     yield speed_up(work, ours.seconds, "the script", peer.seconds, 2)
     yield _memory(work, ours, "the script", peer)
-    graph = folder / "data.ttl"
-    described = command(ADFMETA, "describe", path, "-o", graph)
     yield time_ratio("`describe`, the same", described.seconds, "`hash`", ours.seconds, 1.5)
-    verified = command(ADFMETA, "verify", path, "--against", graph)
     yield time_ratio("`verify --against`, the same", verified.seconds, "`hash`", ours.seconds, None)
     yield from _differing(path, "20,000 small datasets", "scan7/channel7")
+
+
+def _synced(path: Path) -> Path:
+    os.sync()  # writing it back would take a core from the measurement
+    return path
 
 
 def _memory(work: str, ours: Cost, other_name: str, other: Cost) -> Figure:

@@ -9,7 +9,7 @@ import h5py
 
 import adfmeta
 from benchmarks import files
-from benchmarks.harness import ADFMETA, REPEATS, Figure, command, seconds, time_ratio
+from benchmarks.harness import ADFMETA, REPEATS, Figure, command, in_turns, seconds, time_ratio
 
 BLOCK = "/data[12800:12928,:]"
 
@@ -17,11 +17,14 @@ BLOCK = "/data[12800:12928,:]"
 def run(folder: Path) -> Iterator[Figure]:
     path = files.contiguous(folder / "data.h5", 4096)
     os.sync()  # or the seal's fsync would pay for writing the data
-    hashed = command(ADFMETA, "hash", path).seconds
-    sealed = min(command(ADFMETA, "seal", _unsealed(path), repeats=1) for _ in range(REPEATS))
-    yield time_ratio("`seal`, 4 GiB", sealed.seconds, "`hash`", hashed, 1.2)
-    verified = command(ADFMETA, "verify", path).seconds
-    yield time_ratio("`verify`, 4 GiB", verified, "`hash`", hashed, 1.2)
+    verbs = "hash", "seal", "verify"
+    rounds = [
+        in_turns(*([ADFMETA, verb, _unsealed(path)] for verb in verbs), repeats=1)
+        for _ in range(REPEATS)
+    ]
+    hashed, *others = (min(costs).seconds for costs in zip(*rounds, strict=True))
+    for verb, cost in zip(verbs[1:], others, strict=True):
+        yield time_ratio(f"`{verb}`, 4 GiB", cost, "`hash`", hashed, 1.2)
 
     def update() -> None:
         with h5py.File(path, "r+") as file:
