@@ -1,6 +1,5 @@
 """What the suites share. A suite is a module with `run(folder: Path) -> Iterator[Figure]`."""
 
-import os
 import subprocess
 import sys
 import time
@@ -45,9 +44,9 @@ def command(*arguments: str | Path, repeats: int = REPEATS, exit_code: int = 0) 
     return min(_run(arguments, exit_code) for _ in range(repeats))
 
 
-def in_turns(*commands: Sequence[str | Path], repeats: int = REPEATS) -> list[Cost]:
+def in_turns(*commands: Sequence[object], repeats: int = REPEATS) -> list[Cost]:
     """Like `command` for each, taking turns, so that a slow spell of the machine hits all alike."""
-    rounds = [[_run(tuple(words), 0) for words in commands] for _ in range(repeats)]
+    rounds = [[_run(words, 0) for words in commands] for _ in range(repeats)]
     return [min(costs) for costs in zip(*rounds, strict=True)]
 
 
@@ -60,8 +59,8 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).
 """
 
 
-def _run(arguments: tuple[str | Path, ...], exit_code: int) -> Cost:
-    words = [os.fspath(argument) for argument in arguments]
+def _run(arguments: Sequence[object], exit_code: int) -> Cost:
+    words = list(map(str, arguments))
     done = subprocess.run(
         [sys.executable, "-S", "-c", _MEASURE, *words], capture_output=True, text=True, check=True
     )

@@ -28,7 +28,7 @@ def run(folder: Path) -> Iterator[Figure]:
     path = folder / "data.h5"
     work = "`hash`, 4 GiB contiguous float64"
     tenth = command(ADFMETA, "hash", files.contiguous(path, 410))
-    hashing: list[str | Path] = [ADFMETA, "hash", _synced(files.contiguous(path, 4096))]
+    hashing = [ADFMETA, "hash", _synced(files.contiguous(path, 4096))]
     ours, peer = in_turns(hashing, ["openssl", "dgst", "-sha256", path])
     yield time_ratio(work, ours.seconds, "`openssl dgst -sha256`", peer.seconds, 0.7)
     yield _memory(work, ours, "a tenth of the data", tenth)
