@@ -54,11 +54,6 @@ def write_description(
         write_quads(read_own_turtle(turtle), output, format=format)
 
 
-def file_iri(tree: Tree, base: str | None = None) -> str:
-    """The IRI that a description gives to this version of this file."""
-    return _file_iri(checked_base(base), tree.name, identify(tree)[0])
-
-
 def table_digest(algorithm: str, blocks: Blocks) -> bytes:
     """The value of a hash dataset: the digest of its block digests."""
     return hasher_for(algorithm)(blocks.digests).digest()

@@ -31,9 +31,14 @@ from adfmeta._errors import AdfmetaError, Status
 from adfmeta.digest._rules import ADF_HDF_2
 from adfmeta.digest._tree import Attribute, Blocks, Kind, Node, Tree
 from adfmeta.graph import _describe
-from adfmeta.graph._describe import describe_turtle, file_iri, write_description
+from adfmeta.graph._describe import _file_iri, describe_turtle, write_description
+from adfmeta.graph._facts import identify
 from adfmeta.graph._load import read_quads
 from adfmeta.graph._trees import read_trees
+
+
+def file_iri(tree, base="urn:adfmeta:"):
+    return _file_iri(base, tree.name, identify(tree)[0])
 
 
 def b64(value):
