@@ -4,6 +4,7 @@ import os
 from typing import Any
 
 from adfmeta._output import StrPath, refuse_overwriting
+from adfmeta.engines._base import is_path
 from adfmeta.graph._document import Document
 from adfmeta.graph._formats import HDT, N_QUADS, N_TRIPLES, format_by_extension, output_format
 from adfmeta.graph._log_format import is_history
@@ -26,7 +27,7 @@ def convert(
     """
     target = output_format(output, format)
     document = None
-    if isinstance(source, str | os.PathLike):
+    if is_path(source):
         if "-" not in (os.fspath(source), os.fspath(output)):
             refuse_overwriting(output, [source])
         if is_history(source):

@@ -11,6 +11,7 @@ from urllib.parse import parse_qs
 from adfmeta._errors import AdfmetaError, DamagedError
 from adfmeta._limits import HTTP_TIMEOUT
 from adfmeta._output import StrPath, refuse_overwriting
+from adfmeta.engines._base import is_path
 from adfmeta.graph._document import refuse_reading_twice
 from adfmeta.graph._store import FolderStore
 
@@ -71,7 +72,7 @@ def export_each(
             store = stack.enter_context(closing(_client(os.fspath(to), timeout)))
             graph = graph or parse_qs(os.fspath(to).partition("?")[2]).get("graph", [None])[0]
         else:
-            refuse_overwriting(to, [s for s in sources if isinstance(s, str | os.PathLike)])
+            refuse_overwriting(to, filter(is_path, sources))
         graphs = _graphs(sources) if graph is None else [(*_joined(sources, graph), False)]
         for name, triples, is_own_name in graphs:
             if store is None:  # only now, so that a bad source leaves no empty store behind
@@ -107,7 +108,7 @@ def _read(source: Any) -> dict[Any, list["ox.Triple"]]:
     for quad in graph_quads(source, whole=True):
         graphs.setdefault(quad.graph_name, {})[quad.triple] = None
     if not graphs:
-        name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the source"
+        name = os.fspath(source) if is_path(source) else "the source"
         raise AdfmetaError(f"{name} holds no triples", "Name a description or another graph.")
     return {name: list(triples) for name, triples in graphs.items()}
 

@@ -1,12 +1,12 @@
 """`query`: SPARQL over descriptions, histories, data files and embedded stores."""
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from typing import Any
 
 from adfmeta._errors import AdfmetaError
 from adfmeta._output import StrPath
+from adfmeta.engines._base import is_path
 from adfmeta.graph._document import refuse_reading_twice
 from adfmeta.graph._named import named_query
 from adfmeta.graph._query_result import QueryResult
@@ -73,8 +73,7 @@ def query(
 
 
 def _is_ready_store(source: Any) -> bool:
-    is_path = isinstance(source, str | os.PathLike)
-    return is_path and is_store(source) and has_merged_default_graph(source)
+    return is_path(source) and is_store(source) and has_merged_default_graph(source)
 
 
 def _faults_of_histories(sources: Sequence[Any]) -> Iterator[str]:
@@ -82,7 +81,7 @@ def _faults_of_histories(sources: Sequence[Any]) -> Iterator[str]:
     from adfmeta.graph._history import is_history, verify_history
 
     for source in sources:
-        if isinstance(source, str | os.PathLike) and is_history(source):
+        if is_path(source) and is_history(source):
             report = verify_history(source)
             if any(finding.kind != "stray" for finding in report.findings):
                 yield (

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta._output import StrPath
 from adfmeta._verbs._bind import read_data
+from adfmeta.engines._base import is_path
 from adfmeta.graph._document import refuse_reading_twice
 from adfmeta.graph._validation import GraphValidation, Validation, Violation
 
@@ -76,5 +77,4 @@ def _read_shapes(sources: Any) -> "Shapes | None":
 
 
 def _name(source: Any) -> str:
-    is_path = isinstance(source, str | os.PathLike)
-    return str(os.fspath(source)) if is_path else f"<{type(source).__name__}>"
+    return str(os.fspath(source)) if is_path(source) else f"<{type(source).__name__}>"

@@ -7,6 +7,7 @@ import typer
 
 from adfmeta._errors import AdfmetaError
 from adfmeta._output import refuse_overwriting
+from adfmeta.cli._options import Json
 
 _LISTED = 100  # violations of one graph; --json and --report have all
 
@@ -28,7 +29,7 @@ def validate(
         str | None,
         typer.Option("--report", metavar="OUT", help="Write the SHACL report as RDF; - prints it."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the answer as JSON.")] = False,
+    as_json: Json = False,
     source_format: Annotated[
         str | None,
         typer.Option("--from", metavar="FORMAT", help="What GRAPH is, if not as its content says."),

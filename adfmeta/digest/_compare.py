@@ -148,6 +148,12 @@ def changed_blocks(old: Node, new: Node) -> Iterator[tuple[int, bytes, bytes]]:
             yield index, was, now
 
 
+def block_finding(old: Node, index: int, was: bytes, now: bytes) -> Finding:
+    region = old.grid.region(index)
+    message = f"block {region_text(region)} changed"
+    return Finding("block", old.path, message, region=region, expected=was.hex(), actual=now.hex())
+
+
 def block_differences(old: Node, new: Node) -> Iterator[Finding]:
     assert old.blocks and new.blocks
     if old.shape == new.shape and old.blocks.shape != new.blocks.shape:
@@ -159,13 +165,10 @@ def block_differences(old: Node, new: Node) -> Iterator[Finding]:
         return
     rest, unlisted = None, 0
     for count, (index, was, now) in enumerate(changed_blocks(old, new)):
-        region = old.grid.region(index)
         if count < MAX_LISTED_FINDINGS:
-            message = f"block {region_text(region)} changed"
-            yield Finding(
-                "block", old.path, message, region=region, expected=was.hex(), actual=now.hex()
-            )
+            yield block_finding(old, index, was, now)
         else:
+            region = old.grid.region(index)
             rest, unlisted = hull([rest or region, region]), unlisted + 1
     if rest:
         message = f"{unlisted} more blocks within {region_text(rest)} changed"

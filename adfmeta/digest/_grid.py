@@ -31,6 +31,14 @@ def extents(region: Region) -> Shape:
     return tuple([stop - start for start, stop in region])
 
 
+def all_of(shape: Shape) -> Region:
+    return tuple((0, size) for size in shape)
+
+
+def overlap(one: Region, other: Region) -> Region:
+    return tuple([(max(a, c), min(b, d)) for (a, b), (c, d) in zip(one, other, strict=True)])
+
+
 def hull(regions: Sequence[Region]) -> Region:
     """The smallest region that holds all of `regions`."""
     return tuple(

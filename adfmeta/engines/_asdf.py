@@ -8,9 +8,10 @@ from typing import BinaryIO
 from adfmeta._limits import FREE_EXPANSION, MAX_EXPANSION, READ_MEMORY
 from adfmeta.digest._algorithms import hasher_for
 from adfmeta.digest._findings import FileProblem, FileReport, Finding
+from adfmeta.digest._summary import counted
 from adfmeta.engines._asdf_layout import STREAMED, Block, read_layout
 from adfmeta.engines._base import Plan, Source, source_name
-from adfmeta.engines._parts import Part, PartsEngine, Wanted, counted, damage, unchecked
+from adfmeta.engines._parts import Part, PartsEngine, Wanted, damage, unchecked
 from adfmeta.engines._reader import PIECE, Reader, reading
 
 _DEFLATE_RATIO = 1032  # no zlib stream expands further

@@ -99,10 +99,6 @@ def unchecked(kind: str, path: str, cause: str, advice: str = "") -> Finding:
     return Finding(kind, path, f"{cause}. {advice}", status=Status.UNVERIFIABLE)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 class _Block(NamedTuple):
     offset: int
     size: int

@@ -13,11 +13,11 @@ from adfmeta._limits import MAX_LISTED_FINDINGS, MIB, READ_MEMORY
 from adfmeta.digest import _rules as rules
 from adfmeta.digest._algorithms import Hasher, NewHasher
 from adfmeta.digest._findings import Finding
-from adfmeta.digest._grid import Grid, Region, extents, region_text
+from adfmeta.digest._grid import Grid, Region, extents, hull, overlap, region_text
 from adfmeta.engines._base import Plan
 from adfmeta.engines.hdf5._allocation import written_blocks
 from adfmeta.engines.hdf5._problems import READ_ERRORS, problem
-from adfmeta.engines.hdf5._storage import Elements, Storage, overlap, slices
+from adfmeta.engines.hdf5._storage import Elements, Storage, slices
 from adfmeta.engines.hdf5._tiles import tile_shape
 
 _TILE_BYTES = 8 * MIB
@@ -104,8 +104,7 @@ class BlockJob:
             blocks = list(grid.touching(region))
             if marks is not None and not marks.issuperset(blocks):
                 blocks = [index for index in blocks if index in marks]
-                spans = zip(*map(grid.region, blocks), strict=True)
-                region = overlap(region, tuple((min(s)[0], max(s)[1]) for s in spans))
+                region = overlap(region, hull(list(map(grid.region, blocks))))
             yield region, blocks
 
     def read(self, region: Region, blocks: list[int]) -> list[_Share]:

@@ -9,7 +9,7 @@ import deflate
 import numpy as np
 from h5py import h5d, h5z
 
-from adfmeta.digest._grid import Grid, Region, Shape, extents
+from adfmeta.digest._grid import Grid, Region, Shape, extents, overlap
 from adfmeta.engines.hdf5._open import Opened
 from adfmeta.engines.hdf5._problems import READ_ERRORS, MissingFilter
 from adfmeta.engines.hdf5._types import flat, rows
@@ -154,10 +154,6 @@ def _unshuffle(planes: Elements, target: Elements) -> None:
         wanted = list(range(len(planes)))
     for byte in wanted:
         target[..., byte] = planes[byte]
-
-
-def overlap(one: Region, other: Region) -> Region:
-    return tuple([(max(a, c), min(b, d)) for (a, b), (c, d) in zip(one, other, strict=True)])
 
 
 def slices(inner: Region, outer: Region) -> tuple[slice, ...]:

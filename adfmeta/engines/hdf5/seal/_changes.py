@@ -8,7 +8,7 @@ from h5py import h5d
 from adfmeta._errors import AdfmetaError
 from adfmeta.digest._grid import Region
 from adfmeta.digest._selection import parse_selection
-from adfmeta.digest._tree import is_within, last_name, parent_path
+from adfmeta.digest._tree import child_path, is_within, last_name, parent_path
 from adfmeta.engines.hdf5._elsewhere import keeps_data_elsewhere
 from adfmeta.engines.hdf5._links import CHECK_SUMS, open_at, through_soft_links
 from adfmeta.engines.hdf5._open import Opened
@@ -43,7 +43,7 @@ def declared(file: Opened, selections: Iterable[str]) -> dict[str, Change]:
             raise AdfmetaError(f"{selection.path} is part of the seal", "Name the data itself.")
         if selection.key is None:
             _, group = through_soft_links(file.root, parent_path(selection.path))
-            path = f"{group.rstrip('/')}/{last_name(selection.path)}"
+            path = child_path(group, last_name(selection.path))
             changes.setdefault(path, Change()).whole = True
             continue
         _, path = through_soft_links(file.root, selection.path)

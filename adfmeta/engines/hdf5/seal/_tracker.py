@@ -11,7 +11,7 @@ from h5py import h5z
 from adfmeta._errors import AdfmetaError
 from adfmeta.digest._algorithms import hasher_for
 from adfmeta.digest._findings import FileReport
-from adfmeta.digest._grid import Region, Shape
+from adfmeta.digest._grid import Region, Shape, all_of, overlap
 from adfmeta.digest._rules import to_text
 from adfmeta.digest._scope import follow_hard_links
 from adfmeta.digest._selection import Selection
@@ -21,7 +21,6 @@ from adfmeta.engines.hdf5._attributes import CHECKSUM
 from adfmeta.engines.hdf5._links import address_of, open_at
 from adfmeta.engines.hdf5._open import Opened
 from adfmeta.engines.hdf5._problems import READ_ERRORS
-from adfmeta.engines.hdf5._storage import overlap
 from adfmeta.engines.hdf5.seal._changes import Change
 from adfmeta.engines.hdf5.seal._check import check_indexed
 from adfmeta.engines.hdf5.seal._record import Record
@@ -69,7 +68,7 @@ class Tracker:
         self._writes_to(dataset.id, path)
         for axis, (old, new) in enumerate(zip(before, dataset.shape, strict=True)):
             if new < old:  # what was cut off is gone, also if the dataset grows again
-                cut = [(0, size) for size in before]
+                cut = list(all_of(before))
                 cut[axis] = (new, old)
                 self._wrote(path, dataset, tuple(cut), True)
 
@@ -146,7 +145,7 @@ class Tracker:
                 change = self._change(address_of(found), path)
                 change.attributes |= {name for name in sealed if now.get(name) == sealed[name]}
                 if in_values:
-                    change.regions.append(whole := tuple((0, size) for size in node.shape or ()))
+                    change.regions.append(whole := all_of(node.shape or ()))
                     self._writes_to(found, path).append((whole, False))
 
     def _wrote(self, path: str, dataset: Any, region: Region, is_complete: bool) -> None:
@@ -187,7 +186,7 @@ def _partly_kept(node: Node, writes: list[_Write]) -> list[Selection]:
     if not node.blocks:
         return [] if all(is_complete for _, is_complete in writes) else [Selection(node.path)]
     grid, replaced, touched = node.grid, set(), set()
-    whole = tuple((0, size) for size in grid.shape)
+    whole = all_of(grid.shape)
     for region, is_complete in set(writes):
         for block in map(grid.region_at, grid.positions(overlap(region, whole))):
             touched.add(block)
@@ -213,10 +212,10 @@ def _region(key: Any, shape: Shape) -> tuple[Region, bool]:
             places = np.asarray(index)
             is_list = places.ndim == 1 and places.size and places.dtype.kind in "iu"
             if not is_list or places.min() < 0:
-                return tuple((0, size) for size in shape), False
+                return all_of(shape), False
             indexes.append(slice(int(places.min()), int(places.max()) + 1))
             is_complete = False
     try:
         return Selection("", tuple(indexes)).region(shape), is_complete
     except (AdfmetaError, TypeError, ValueError):  # h5py will refuse it too
-        return tuple((0, size) for size in shape), False
+        return all_of(shape), False

@@ -14,18 +14,18 @@ from h5py import h5d, h5g
 
 from adfmeta._errors import AdfmetaError, DamagedError
 from adfmeta.digest._algorithms import DIGEST_SIZES, hasher_for
-from adfmeta.digest._compare import block_differences, changed_blocks, compare
+from adfmeta.digest._compare import block_differences, block_finding, changed_blocks, compare
 from adfmeta.digest._findings import FileReport, Finding
-from adfmeta.digest._grid import Grid, Region, region_text
+from adfmeta.digest._grid import Grid, Region, all_of, overlap
 from adfmeta.digest._scope import Scope, follow_hard_links
 from adfmeta.digest._selection import Selection
 from adfmeta.digest._summary import counted, report_of
-from adfmeta.digest._tree import Blocks, Kind, Node, ancestors, last_name, parent_path
+from adfmeta.digest._tree import Blocks, Kind, Node, ancestors, child_path, last_name, parent_path
 from adfmeta.engines._base import Plan
 from adfmeta.engines.hdf5._blocks import hash_blocks
 from adfmeta.engines.hdf5._links import Cursor, address_of, link_named, open_at
 from adfmeta.engines.hdf5._open import Opened
-from adfmeta.engines.hdf5._storage import Storage, overlap
+from adfmeta.engines.hdf5._storage import Storage
 from adfmeta.engines.hdf5._walk import Walk
 from adfmeta.engines.hdf5.seal._changes import Change
 from adfmeta.engines.hdf5.seal._check import StoredSums
@@ -112,7 +112,7 @@ class Update:
         file, record = self._file, self._record
         for given, change in changes.items():
             group = self._home_of_group(parent_path(given))
-            path = given if given == "/" else f"{group.rstrip('/')}/{last_name(given)}"
+            path = child_path(group, last_name(given))
             old, opened = record.get(path), open_at(file.root, path)
             if old is None and not self._exists(path):
                 if not change.relinked:
@@ -249,7 +249,7 @@ class Update:
         if finding.kind == "shape":
             return change.whole or change.resized or self._growth_is_declared(path, change)
         if finding.kind == "type":  # a replacement that was given the old one's attributes
-            whole = tuple((0, size) for size in self._tree.nodes[path].shape or ())
+            whole = all_of(self._tree.nodes[path].shape or ())
             return change.whole and whole in change.regions
         # Where all that was read is as declared, a digest can differ only for what left the record.
         is_above = self._scope.passes_through(path) and bool(self._new)
@@ -259,7 +259,7 @@ class Update:
         old, new = self._recorded.nodes[path].shape, self._tree.nodes[path].shape
         if not old or not new or old[1:] != new[1:] or new[0] < old[0]:
             return False
-        rows = ((old[0], new[0]), *((0, size) for size in new[1:]))
+        rows = ((old[0], new[0]), *all_of(new[1:]))
         return any(overlap(region, rows) == rows for region in change.regions)
 
     def _undeclared_values(self, old: Node, new: Node, change: Change) -> Iterator[Finding]:
@@ -267,16 +267,7 @@ class Update:
             told = _touched(old.grid, change.regions)
             for index, was, now in changed_blocks(old, new):
                 if index not in told:
-                    region = old.grid.region(index)
-                    message = f"block {region_text(region)} changed"
-                    yield Finding(
-                        "block",
-                        old.path,
-                        message,
-                        region=region,
-                        expected=was.hex(),
-                        actual=now.hex(),
-                    )
+                    yield block_finding(old, index, was, now)
         elif self._walk.scalars.get(old.path) != self._record.contents.get(old.path):
             # A scalar's path alone can mean its value only if its attributes are as they were.
             is_meant = change.whole and old.attributes == new.attributes
@@ -294,7 +285,7 @@ class _UpdateScope(Scope):
 
 
 def _touched(grid: Grid, regions: list[Region]) -> set[int]:
-    whole = tuple((0, size) for size in grid.shape)
+    whole = all_of(grid.shape)
     return {index for region in regions for index in grid.touching(overlap(region, whole))}
 
 
