@@ -8,3 +8,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_make_parametrize_id(val, argname):
+    # Parallel workers must name the tests alike, and bytes can hold a time or chance, as gzip's do.
+    return argname if isinstance(val, bytes) else None

@@ -79,7 +79,7 @@ def test_xml_in_its_declared_encoding_and_with_entities(tmp_path):
         ("a.rdf", (XML % ABOUT % "<e:p>1</e:p>")[:-8], "line 3: not valid RDF/XML"),
         ("a.ttl", b"\x89PNG\r\n\x1a\n\0\0", "binary"),
         ("a.ttl", codecs.BOM_UTF16_LE + b"<\0a", "utf-16"),
-        ("a.ttl.gz", gzip.compress(b"# a comment\n" * 9)[:-6], "broken gzip"),
+        ("a.ttl.gz", gzip.compress(b"# a comment\n" * 9, mtime=0)[:-6], "broken gzip"),
         ("a.ttl", "<a:a> <a:b> " + "<<( <a:a> <a:b> " * DEEP, "nests deeper"),
         ("a.jsonld", '{"a:b":' * DEEP + "1" + "}" * DEEP, "nests deeper"),
         ("a.rdf", XML % ("<r:Description><e:p>" * DEEP), "nests deeper"),
