@@ -1,5 +1,6 @@
 """Where the tests find their data, and how they call the command."""
 
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -19,6 +20,11 @@ def corpus(*patterns):
     files = sorted(path for pattern in patterns for path in CORPUS.glob(pattern))
     found = [pytest.param(path, id=path.name) for path in files if path.name != "LICENSE"]
     return found or [pytest.param(None, marks=needs_corpus)]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
 
 
 def run(*arguments, **options):

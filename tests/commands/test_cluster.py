@@ -1,9 +1,8 @@
 """A real Dask scheduler and two worker processes, on loopback."""
 
 import json
-import socket
+import os
 import subprocess
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
@@ -11,7 +10,7 @@ import h5py
 import numpy as np
 import pytest
 from samples import changing, write_run
-from support import ADFMETA, run
+from support import ADFMETA, free_port, run
 
 import adfmeta
 
@@ -33,9 +32,7 @@ def archive(tmp_path_factory):
 
 @pytest.fixture
 def cluster(tmp_path):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+    port = free_port()
     address = f"tcp://127.0.0.1:{port}"
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     with ExitStack() as stack:
@@ -72,15 +69,21 @@ def test_a_cluster_gives_the_local_result_also_when_a_worker_dies(archive, clust
     assert run("describe", archive, "-o", graph, *remote).returncode == 0
     with changing(archive / "large.h5") as file:
         file["plain"][8_000_000] = -1
-    command = [ADFMETA, "verify", archive, "--against", graph, "--json", *remote]
-    started = sum(tasks_done())
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
-        while sum(tasks_done()) < started + 2:
-            time.sleep(0.01)
-        workers[0].kill()
-        assert process.poll() is None
-        answer = json.loads(process.stdout.read())
-    assert answer == json.loads(run("verify", archive, "--against", graph, "--json").stdout)
+    victim = workers[0].pid
+
+    class KillAtSecondTask(distributed.WorkerPlugin):
+        started = 0
+
+        def transition(self, key, start, finish, **_):
+            self.started += finish == "executing"
+            if self.started == 2 and os.getpid() == victim:
+                os.kill(victim, 9)
+
+    client.register_plugin(KillAtSecondTask())
+    command = "verify", archive, "--against", graph, "--json"
+    answer = json.loads(run(*command, *remote).stdout)
+    assert [worker.poll() for worker in workers] == [-9, None]
+    assert answer == json.loads(run(*command).stdout)
     assert [file["status"] for file in answer["files"]] == ["intact"] * 150 + ["damaged"]
 
 

@@ -34,12 +34,18 @@ def here(described, tmp_path, monkeypatch):
     return tmp_path / "here"
 
 
+def heed_signals():
+    """Under nohup or in the background, the tests would pass on that these are ignored."""
+    for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
+        signal.signal(number, signal.SIG_DFL)
+
+
 def on_a_terminal(*arguments, interrupt_at=None, by=signal.SIGINT, **environment):
     """What the command shows, and its exit code."""
     ours, theirs = pty.openpty()
     environment = {**os.environ, "TERM": "xterm", "NO_COLOR": "", **environment}
     options = {"stdout": theirs, "stderr": theirs, "env": environment, "start_new_session": True}
-    with subprocess.Popen([ADFMETA, *arguments], **options) as process:
+    with subprocess.Popen([ADFMETA, *arguments], preexec_fn=heed_signals, **options) as process:
         os.close(theirs)
         shown = b""
         try:
@@ -50,6 +56,9 @@ def on_a_terminal(*arguments, interrupt_at=None, by=signal.SIGINT, **environment
                     interrupt_at = None
         except OSError:  # how Linux ends a terminal
             os.close(ours)
+        except BaseException:  # the test timed out, and must not go on to wait for the command
+            os.killpg(process.pid, signal.SIGKILL)
+            raise
     return shown.decode(), process.returncode
 
 

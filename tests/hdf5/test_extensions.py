@@ -107,7 +107,7 @@ def test_long_double_without_its_padding(file, size):
     datatype.set_ebias(16383)
     datatype.set_norm(h5t.NORM_NONE)
     one = bytes.fromhex("3fff8000000000000000")
-    write_raw(file, datatype, one[::-1] + os.urandom(size - 10))
+    write_raw(file, datatype, one[::-1] + b"\xa5" * (size - 10))
     assert digest(file) == row_digest("float(15,64,16383,explicit)", 1, one)
 
 

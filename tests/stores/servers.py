@@ -10,6 +10,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from types import SimpleNamespace
 
+from support import free_port
+
 VIRTUOSO_INI = """
 [Database]
 DatabaseFile = virtuoso.db
@@ -28,11 +30,6 @@ ServerPort = 127.0.0.1:{http}
 ServerRoot = .
 ServerThreads = 4
 """
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 @contextmanager
