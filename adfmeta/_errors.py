@@ -18,11 +18,13 @@ class Status(StrEnum):
         return list(Status).index(self)
 
 
+GRAVEST_FIRST = (Status.DAMAGED, Status.ERROR, Status.UNVERIFIABLE, Status.INTACT)
+
+
 def worst(statuses: Iterable[Status]) -> Status:
     """Damaged if any is, else error, else unverifiable, else intact."""
     seen = set(statuses)
-    by_weight = (Status.DAMAGED, Status.ERROR, Status.UNVERIFIABLE)
-    return next((status for status in by_weight if status in seen), Status.INTACT)
+    return next((status for status in GRAVEST_FIRST if status in seen), Status.INTACT)
 
 
 class AdfmetaError(Exception):

@@ -14,8 +14,8 @@ from adfmeta._verbs._export import export
 from adfmeta.digest._findings import FileReport, Finding
 from adfmeta.digest._tree import Blocks, Kind, Node, Tree
 from adfmeta.graph._describe import Run, describe_turtle, write_description
-from adfmeta.graph._history import append_entry
 from adfmeta.graph._load import read_quads
+from adfmeta.graph._log_append import append_entry
 from adfmeta.graph._named import NamedQuery, named_queries
 from adfmeta.graph._namespaces import ADF_AUDIT
 from adfmeta.graph._rdflib import to_rdflib

@@ -22,8 +22,10 @@ from adfmeta._verbs._query import query
 from adfmeta._verbs._validate import validate
 from adfmeta.digest._findings import FileReport, Finding
 from adfmeta.graph._describe import Run
-from adfmeta.graph._history import append_entry, check_appendable, is_history, verify_history
+from adfmeta.graph._history import verify_history
 from adfmeta.graph._load import read_quads
+from adfmeta.graph._log_append import append_entry, check_appendable
+from adfmeta.graph._log_format import is_history
 from adfmeta.graph._save import write_quads
 
 A, B, C = (letter * 64 for letter in "abc")
@@ -251,7 +253,7 @@ def test_a_torn_log_can_be_queried(log):
 WRITER = """
 import sys
 from datetime import UTC, datetime
-from adfmeta.graph._history import FileReport, Run, append_entry
+from adfmeta.graph._log_append import FileReport, Run, append_entry
 files = [FileReport(f"{n}.h5", digest="ab") for n in range(20)]
 for _ in range(int(sys.argv[2])):
     print(append_entry(sys.argv[1], Run("verify", datetime.now(UTC)), files), flush=True)

@@ -4,6 +4,7 @@ import os
 import pty
 import subprocess
 from datetime import UTC, date, datetime
+from random import Random
 
 import h5py
 import pyoxigraph as ox
@@ -22,7 +23,7 @@ from adfmeta._verbs._query import query
 from adfmeta._verbs._verify import verify
 from adfmeta.digest._findings import FileReport
 from adfmeta.graph._describe import Run
-from adfmeta.graph._history import append_entry
+from adfmeta.graph._log_append import append_entry
 from adfmeta.graph._named import named_queries, named_query
 from adfmeta.graph._terms import read_word
 
@@ -81,6 +82,33 @@ def test_terms_of_mixed_kinds_can_be_sorted(order):
     assert len(lines) == 1202
     numbers = [int(line) for line in lines if line.isdigit()]
     assert "RAND" in order or numbers == sorted(range(200), reverse="desc" in order)
+
+
+@pytest.mark.parametrize(
+    ("datatype", "form"),
+    [
+        ("dateTime", "2026-01-01T{:02}:00:00"),
+        ("date", "2026-01-{:02}"),
+        ("time", "{:02}:00:00"),
+        ("gYear", "99{:02}"),
+    ],
+)
+def test_times_with_and_without_a_zone_can_be_sorted(datatype, form):
+    random = Random(1)
+    zones = "", "Z", "+09:00", "-11:00", " or so"
+    texts = [form.format(n) + zone for n in range(1, 24) for zone in zones]
+    for count in 25, 40, 60, len(texts):
+        graph = "".join(
+            f'<a:{n}> <a:p> "{text}"^^<http://www.w3.org/2001/XMLSchema#{datatype}> .\n'
+            for n, text in enumerate(random.sample(texts, count))
+        )
+        done = run("query", "-", "-q", "SELECT ?o { ?s ?p ?o } ORDER BY ?o", input=graph)
+        rows = done.stdout.splitlines()[1:]
+        assert (done.returncode, len(rows)) == (0, count)
+        if datatype == "dateTime":
+            times = [datetime.fromisoformat(row) for row in rows if "or so" not in row]
+            instants = [time.replace(tzinfo=time.tzinfo or UTC) for time in times]
+            assert instants == sorted(instants)
 
 
 def test_the_other_three_forms(sample):

@@ -11,15 +11,8 @@ from adfmeta._errors import AdfmetaError, Status
 from adfmeta._output import StrPath, refuse_overwriting
 from adfmeta._verbs._dispatch import Dispatcher
 from adfmeta._verbs._inputs import Skipped, as_sources, entries
-from adfmeta._verbs._options import (
-    Result,
-    Results,
-    announce,
-    collect,
-    error_for,
-    plan_for,
-    start_run,
-)
+from adfmeta._verbs._options import announce, plan_for, start_run
+from adfmeta._verbs._results import Result, Results, collect, error_for
 from adfmeta._verbs._tasks import describe_file
 from adfmeta.digest._algorithms import DEFAULT_ALGORITHM
 from adfmeta.digest._findings import FileReport
@@ -63,7 +56,7 @@ class Description:
 
     def write(self, output: StrPath, format: str | None = None) -> None:
         """Save it, in the format that the extension names."""
-        refuse_overwriting(output, (file.path for file in self.report.files))
+        check_output(output, format, [file.path for file in self.report.files], None)
         write_description([self._turtle], output, format=format)
 
     def _quads(self) -> "Iterator[pyoxigraph.Quad]":

@@ -1,20 +1,23 @@
 """`diff`: what differs between two files, folders or descriptions."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import Any
 
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta._output import StrPath
+from adfmeta._verbs._changes import Moves, added_file, missing_file
 from adfmeta._verbs._dispatch import Dispatcher
-from adfmeta._verbs._inputs import SKIP, Entry, Skipped, entries, is_folder, is_under, name_order
+from adfmeta._verbs._inputs import SKIP, Entry, Skipped, entries, is_folder, is_under, listing_order
 from adfmeta._verbs._matching import Catalog
-from adfmeta._verbs._options import Result, Results, announce, collect, error_for
+from adfmeta._verbs._options import announce
+from adfmeta._verbs._results import Result, Results, collect, error_for
 from adfmeta._verbs._sources import described_trees, graph_name, is_data
 from adfmeta._verbs._tasks import read_like
 from adfmeta._verbs._verify import Verification
+from adfmeta.digest._algorithms import recognize_algorithm
 from adfmeta.digest._compare import compare
-from adfmeta.digest._findings import FileReport, Finding
+from adfmeta.digest._findings import FileReport
 from adfmeta.digest._summary import report_of
 from adfmeta.digest._tree import Tree
 from adfmeta.engines._base import Plan, is_path, source_name
@@ -68,10 +71,14 @@ def _described(graph: Any, wanted: Any = None, members: Sequence[Entry] = ()) ->
 def _read(files: Sequence[Entry], other: _Side, dispatcher: Dispatcher) -> _Side:
     """The trees of `files`, each by the method of its counterpart."""
 
+    # A file without one may have been moved, which shows only under the same algorithm.
+    used = {tree.algorithm for tree in other.values() if isinstance(tree, Tree)}
+    usual = recognize_algorithm(used.pop()) if len(used) == 1 else None
+
     def plan(entry: Entry) -> Plan:
         alone = len(other) == 1 and not entry.listed
         like = next(iter(other.values())) if alone else other.get(entry.name)
-        return Plan(_recorded=like if isinstance(like, Tree) else None)
+        return Plan(_recorded=like) if isinstance(like, Tree) else Plan(algorithm=usual)
 
     side: _Side = {}
     for entry, result in dispatcher.each(read_like, ((entry, plan(entry)) for entry in files)):
@@ -97,17 +104,30 @@ def _pairs(before: _Side, after: _Side, old: Any, new: Any) -> Iterator[FileRepo
         for name, result in (*before.items(), *after.items())
         if isinstance(result, FileReport) and os.path.isdir(result.path)
     }
-    for name in sorted(before.keys() | after.keys(), key=name_order):
+    moves = Moves(_only_in(before, after, unlisted))
+    for name, tree in _only_in(after, before, unlisted).items():
+        moves.offer(name, name, tree)
+    for name in sorted(before.keys() | after.keys(), key=listing_order):
         if name in unlisted:
             yield unlisted[name]
         elif name in before and name in after:
             yield _compared(name, before[name], after[name], label)
         elif unlisted and is_under(name, unlisted):
             continue
-        elif name in before:
-            yield FileReport(name, [Finding("missing", "/", "the file is missing")])
-        else:
-            yield FileReport(name, [Finding("added", "/", "the file was added")])
+        elif name in after:
+            yield moves.reports.get(name) or added_file(name, label)
+        elif name in moves.lost:
+            yield missing_file(name, moves.lost[name].digest)
+        elif isinstance(before[name], FileReport):
+            yield missing_file(name, None)
+
+
+def _only_in(side: _Side, other: _Side, unlisted: Container[str]) -> dict[str, Tree]:
+    return {
+        name: tree
+        for name, tree in side.items()
+        if isinstance(tree, Tree) and name not in other and not is_under(name, unlisted)
+    }
 
 
 def _label(source: Any) -> str:

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from adfmeta._errors import AdfmetaError
 from adfmeta._verbs._dispatch import Dispatcher
 from adfmeta._verbs._inputs import as_sources, entries, is_folder
-from adfmeta._verbs._options import Result, announce, collect, error_for, plan_for
+from adfmeta._verbs._options import announce, plan_for
+from adfmeta._verbs._results import Result, collect, error_for
 from adfmeta._verbs._tasks import hash_file
 from adfmeta.engines._base import Plan, Source
 

@@ -94,7 +94,7 @@ def as_path(name: str) -> str:
     return os.fsdecode(name.encode(errors="surrogateescape"))
 
 
-def name_order(name: str) -> list[str]:
+def listing_order(name: str) -> list[str]:
     """The sort key that gives the order in which a folder's files are found."""
     return name.split("/")
 

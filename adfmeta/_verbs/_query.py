@@ -50,7 +50,7 @@ def query(
     functions = None
     if data is not None:
         from adfmeta._verbs._bind import bind_quads
-        from adfmeta.graph._live import sparql_functions
+        from adfmeta.graph._live_functions import sparql_functions
 
         held = list(quads)
         functions = sparql_functions(bind_quads(held, data), problems)
@@ -78,7 +78,8 @@ def _is_ready_store(source: Any) -> bool:
 
 def _faults_of_histories(sources: Sequence[Any]) -> Iterator[str]:
     """A history that has lost an entry may have lost the bad news."""
-    from adfmeta.graph._history import is_history, verify_history
+    from adfmeta.graph._history import verify_history
+    from adfmeta.graph._log_format import is_history
 
     for source in sources:
         if is_path(source) and is_history(source):

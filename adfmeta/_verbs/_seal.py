@@ -12,16 +12,8 @@ from adfmeta._errors import AdfmetaError, Status
 from adfmeta._output import StrPath
 from adfmeta._verbs._dispatch import Dispatcher
 from adfmeta._verbs._inputs import SKIP, Entry, as_sources, entries, is_folder
-from adfmeta._verbs._options import (
-    Result,
-    announce,
-    as_tuple,
-    error_for,
-    plan_for,
-    raise_if_alone,
-    reported,
-    start_run,
-)
+from adfmeta._verbs._options import announce, as_tuple, plan_for, start_run
+from adfmeta._verbs._results import Result, error_for, raise_if_alone, reported
 from adfmeta._verbs._tasks import seal_file
 from adfmeta._verbs._verify import verify
 from adfmeta.digest._findings import FileReport

@@ -8,7 +8,8 @@ from adfmeta._errors import AdfmetaError
 from adfmeta._verbs._describe import Description, turtle_of
 from adfmeta._verbs._dispatch import Dispatcher
 from adfmeta._verbs._inputs import is_folder
-from adfmeta._verbs._options import Result, collect, error_for, reported, start_run
+from adfmeta._verbs._options import start_run
+from adfmeta._verbs._results import Result, collect, error_for, reported
 from adfmeta._verbs._workers import call
 from adfmeta.digest._tree import Tree
 from adfmeta.engines._base import Plan, Source, is_path, source_name

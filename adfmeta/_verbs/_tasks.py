@@ -105,7 +105,8 @@ def _check_alone(entry: Entry, plan: Plan) -> FileReport | Skipped:
     engine = engine_for(entry.source)
     if engine is not PLAIN:
         return engine.check(entry.source, plan)
-    from adfmeta.graph._history import is_history, verify_history
+    from adfmeta.graph._history import verify_history
+    from adfmeta.graph._log_format import is_history
 
     return verify_history(entry.source) if is_history(entry.source) else _other_format(entry)
 

@@ -10,34 +10,26 @@ from typing import Any
 
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta._output import StrPath
+from adfmeta._verbs._changes import changes_in
 from adfmeta._verbs._dispatch import Dispatcher
 from adfmeta._verbs._inputs import (
     SKIP,
     Entry,
-    Skipped,
     as_name,
     as_path,
     as_sources,
     entries,
     is_folder,
-    is_under,
-    name_order,
+    listing_order,
     own_files,
 )
 from adfmeta._verbs._matching import Catalog, by_content, is_named
-from adfmeta._verbs._options import (
-    Result,
-    announce,
-    as_tuple,
-    raise_if_alone,
-    reported,
-    start_run,
-)
+from adfmeta._verbs._options import announce, as_tuple, start_run
+from adfmeta._verbs._results import Result, raise_if_alone, reported
 from adfmeta._verbs._tasks import verify_file
 from adfmeta.digest._compare import compare
 from adfmeta.digest._findings import FileReport, Finding, finding_for
-from adfmeta.digest._summary import report_of
-from adfmeta.digest._tree import Kind, Tree, hexadecimal
+from adfmeta.digest._tree import Tree, hexadecimal
 from adfmeta.engines._base import Plan, Source, is_path, source_name
 from adfmeta.engines._registry import engine_for
 from adfmeta.report._report import Report
@@ -135,66 +127,13 @@ class Verification:
                 present.append((entry, expected.pop(entry.name)))
             else:
                 others.append(entry)
-        changes = sorted(self._changes(folder, others, expected), key=lambda c: name_order(c[0]))
-        ordered = heapq.merge(self._check(present), changes, key=lambda c: name_order(c[0]))
+        found = changes_in(folder, others, expected, self._graph, self._dispatcher)
+        changes = sorted(found, key=lambda c: listing_order(c[0]))
+        ordered = heapq.merge(self._check(present), changes, key=lambda c: listing_order(c[0]))
         for _, result in ordered:
             if prefix and isinstance(result, FileReport):
                 result.checked += f", as part of {prefix}" if result.checked else ""
             yield result
-
-    def _changes(
-        self, folder: str, others: list[Entry], missing: dict[str, Tree]
-    ) -> Iterator[tuple[str, Result]]:
-        """Files that were moved, added or lost since the folder was described."""
-        from adfmeta.graph._history import is_history
-
-        # Folders that could not be listed when they were described.
-        unlisted = {
-            name
-            for name, tree in missing.items()
-            if tree.nodes["/"].kind is Kind.UNKNOWN
-            and os.path.isdir(os.path.join(folder, as_path(name)))
-        }
-        names = {id(tree): name for name, tree in missing.items()}
-        readable = [entry for entry in others if not entry.obstacle]
-        moved = set()
-        unclaimed: dict[bytes | None, Iterator[Tree]] = {}
-        for entry, actual, alike in by_content(readable, list(missing.values()), self._dispatcher):
-            if entry.name in moved:
-                continue
-            if tree := next(unclaimed.setdefault(actual.digest, iter(alike)), None):
-                moved.add(entry.name)
-                old = names[id(tree)]
-                del missing[old]
-                message = f"the file was moved here from {old}"
-                finding = Finding("moved", "/", message, expected=old, actual=entry.name)
-                yield (
-                    entry.name,
-                    report_of(entry.shown, actual, [finding, *compare(tree, actual)], tree),
-                )
-        unreadable = set()
-        for entry in others:
-            if entry.obstacle not in (None, SKIP):
-                finding = Finding("input", "/", str(entry.obstacle), status=Status.ERROR)
-                yield entry.name, FileReport(entry.shown, [finding])
-                unreadable.add(entry.name)
-            elif entry.obstacle or is_history(entry.source):
-                yield entry.name, Skipped(entry.shown)
-            elif entry.name not in moved and not (unlisted and is_under(entry.name, unlisted)):
-                message = f"the file was added: {self._graph} does not list it"
-                yield entry.name, FileReport(entry.shown, [Finding("added", "/", message)])
-        for name, tree in missing.items():
-            if is_under(name, unreadable):
-                continue
-            shown = os.path.join(folder, as_path(name))
-            if name in unlisted:
-                message = "this folder could not be read when it was described. Describe it again."
-                finding = Finding("no-sums", "/", message, status=Status.UNVERIFIABLE)
-                yield name, FileReport(shown, [finding])
-                continue
-            digest = hexadecimal(tree.digest)
-            finding = Finding("missing", "/", "the file is missing", expected=digest)
-            yield name, FileReport(shown, [finding], recorded_digest=digest)
 
     def _check(self, pairs: list[tuple[Entry, Tree]]) -> Iterator[tuple[str, Result]]:
         work = ((entry, Plan(only=self._only, _recorded=tree)) for entry, tree in pairs)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-_FORMATS = "turtle, ntriples, nquads, trig, jsonld, rdfxml or hdt"
+from adfmeta.graph._formats import FORMAT_NAMES
 
 
 def convert(
@@ -21,7 +21,7 @@ def convert(
     ],
     format: Annotated[
         str | None,
-        typer.Option("--format", metavar="FORMAT", help=f"What to write: {_FORMATS}."),
+        typer.Option("--format", metavar="FORMAT", help=f"What to write: {FORMAT_NAMES}."),
     ] = None,
     source_format: Annotated[
         str | None,

@@ -12,7 +12,7 @@ from adfmeta.cli import _options as shared
 from adfmeta.cli._options import dispatching
 
 if TYPE_CHECKING:
-    from adfmeta._verbs._options import Result
+    from adfmeta._verbs._results import Result
     from adfmeta.cli._terminal import Printer
 
 Paths = Annotated[list[str], Argument(metavar="PATH...", help="Files or folders.")]
@@ -31,7 +31,8 @@ def hash(
     Example: adfmeta hash run.h5 -a md5
     """
     from adfmeta._verbs._hash import hash_each
-    from adfmeta._verbs._options import Results, plan_for
+    from adfmeta._verbs._options import plan_for
+    from adfmeta._verbs._results import Results
     from adfmeta.cli._terminal import Printer
     from adfmeta.digest._findings import FileReport
 
@@ -86,7 +87,8 @@ def describe(
     Example: adfmeta describe run.h5 -o run.ttl
     """
     from adfmeta._verbs._describe import check_output, turtle_of
-    from adfmeta._verbs._options import Results, plan_for, start_run
+    from adfmeta._verbs._options import plan_for, start_run
+    from adfmeta._verbs._results import Results
     from adfmeta.cli._terminal import Printer
     from adfmeta.graph._describe import write_description
 
@@ -133,7 +135,8 @@ def seal(
 
     Example: adfmeta seal run.h5 --changed '/detector/absorbance[100:200,:]'
     """
-    from adfmeta._verbs._options import Results, plan_for, start_run
+    from adfmeta._verbs._options import plan_for, start_run
+    from adfmeta._verbs._results import Results
     from adfmeta._verbs._seal import seal_each
     from adfmeta.cli._terminal import Printer
 
@@ -174,7 +177,8 @@ def verify(
 
     Example: adfmeta verify run.h5 --against run.ttl --html report.html
     """
-    from adfmeta._verbs._options import Results, start_run
+    from adfmeta._verbs._options import start_run
+    from adfmeta._verbs._results import Results
     from adfmeta._verbs._verify import Verification
     from adfmeta.cli._terminal import Printer
 
@@ -239,7 +243,7 @@ def _page(
         yield printer.add
         return
     from adfmeta._output import refuse_overwriting
-    from adfmeta._verbs._options import collect
+    from adfmeta._verbs._results import collect
     from adfmeta.report._html import check_page_path, is_report
 
     refuse_overwriting(output, filter(None, inputs), is_report)

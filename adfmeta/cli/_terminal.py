@@ -3,26 +3,23 @@
 import json
 import os
 import sys
-import threading
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, TextIO
 
 from adfmeta._errors import Status, worst
 from adfmeta._verbs._child import explained
 from adfmeta._verbs._inputs import Skipped
-from adfmeta._verbs._options import Result
+from adfmeta._verbs._results import Result
 from adfmeta._verbs._workers import watch
+from adfmeta.cli._bar import Bar
 from adfmeta.digest._findings import FileReport, finding_for
 from adfmeta.engines._base import no_progress
 from adfmeta.report._text import Paint, file_lines, plain, printable, summary_line
 
 if TYPE_CHECKING:
-    from rich.progress import Progress
+    pass
 
 _COLOURS = {Status.INTACT: 32, Status.DAMAGED: 31, Status.ERROR: 31, Status.UNVERIFIABLE: 33}
-_BAR_DELAY = 0.5  # seconds; quick work shows no bar
 
 
 def _is_terminal(stream: TextIO) -> bool:
@@ -33,58 +30,6 @@ def _painter(stream: TextIO) -> Paint:
     if os.environ.get("NO_COLOR") or not _is_terminal(stream):
         return plain
     return lambda text, status: f"\x1b[1;{_COLOURS[status]}m{text}\x1b[0m"
-
-
-class Bar:
-    """A progress bar on standard error, which steps aside for each line that is printed."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._shown: Progress | None = None
-        self._total = self._done = 0
-        self._due = time.monotonic() + _BAR_DELAY
-
-    def expect(self, size: int) -> None:
-        self._total += size
-
-    def advance(self, size: int) -> None:
-        with self._lock:
-            self._done += size
-            if time.monotonic() >= self._due:
-                self._shown = self._shown or _new_bar()
-                done = min(self._done, self._total)
-                self._shown.update(self._shown.task_ids[0], total=self._total, completed=done)
-                self._shown.start()
-
-    @contextmanager
-    def aside(self) -> Iterator[None]:
-        with self._lock:
-            if self._shown:
-                self._shown.stop()
-                self._due = max(self._due, time.monotonic() + _BAR_DELAY)
-            yield
-
-    def end(self) -> None:
-        with self.aside():
-            self._shown, self._due = None, float("inf")
-
-
-def _new_bar() -> "Progress":
-    from rich import progress
-    from rich.console import Console
-
-    bar = progress.Progress(
-        progress.BarColumn(),
-        progress.DownloadColumn(),
-        progress.TransferSpeedColumn(),
-        progress.TimeRemainingColumn(),
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-        redirect_stderr=False,
-    )
-    bar.add_task("")
-    return bar
 
 
 class Printer:

@@ -5,9 +5,10 @@ Names and paths are `str`; bytes that are not UTF-8 travel in them as surrogate 
 """
 
 import struct
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-from adfmeta.digest._algorithms import NewHasher
+from adfmeta.digest._algorithms import NewHasher, hasher_for
+from adfmeta.digest._tree import Tree, last_name, parent_path
 
 ADF_HDF_2 = "http://purl.allotrope.org/ontologies/audit#c14n-adf-hdf-2.0"
 
@@ -66,6 +67,16 @@ def dataspace(shape: Sequence[int] | None) -> bytes:
     return pack_int(-1) if shape is None else pack_int(len(shape)) + longs(shape)
 
 
+def datatype_head(signature: str) -> bytes:
+    """What opens the digest of a committed datatype."""
+    return extension("committed datatype") + text(signature)
+
+
+def group_link_digest(new: NewHasher, home: str) -> bytes:
+    """Of a later hard link to a group."""
+    return new(extension("hard link") + text(home)).digest()
+
+
 def group_digest(
     new: NewHasher, name: str | None, attributes: bytes, members: Iterable[tuple[str, bytes]]
 ) -> bytes:
@@ -87,3 +98,20 @@ def dataset_digest(
     hasher.update(body)
     hasher.update(attributes)
     return hasher.digest()
+
+
+def roll_up(tree: Tree, groups: Mapping[str, bytes]) -> None:
+    """Give `groups`, which have these encoded attributes, their digests from the deepest up.
+
+    A group gets none if a member has none.
+    """
+    new = hasher_for(tree.algorithm)
+    members: dict[str, list[tuple[str, bytes | None]]] = {}
+    for path, node in reversed(tree.nodes.items()):
+        if path in groups and not node.problem:
+            listed = members.pop(path, [])
+            summed = [(name, digest) for name, digest in reversed(listed) if digest]
+            name = None if path == "/" else last_name(path)
+            digest = group_digest(new, name, groups[path], summed)
+            node.digest = digest if len(summed) == len(listed) else None
+        members.setdefault(parent_path(path), []).append((last_name(path), node.digest))

@@ -2,8 +2,16 @@
 
 from collections.abc import Sequence
 
+from adfmeta._errors import Status
 from adfmeta.digest._findings import FileReport, Finding
 from adfmeta.digest._tree import Kind, Tree, hexadecimal
+
+BADGE_COLOURS = {  # of a status in a notebook
+    Status.INTACT: "#1a7f37",
+    Status.DAMAGED: "#cf222e",
+    Status.ERROR: "#6e7781",
+    Status.UNVERIFIABLE: "#9a6700",
+}
 
 
 def counted(number: int, noun: str) -> str:

@@ -10,8 +10,8 @@ from typing import BinaryIO, NamedTuple
 from adfmeta._limits import MAX_PARTS
 from adfmeta.digest._findings import FileProblem, Finding
 from adfmeta.digest._summary import counted
+from adfmeta.engines._base import read_at
 from adfmeta.engines._parts import Part, damage, unchecked
-from adfmeta.engines._reader import read_at
 
 STREAMED = 1
 

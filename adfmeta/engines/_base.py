@@ -88,3 +88,9 @@ def open_input(path: Source) -> Iterator[BinaryIO]:
         ) from error
     with file:
         yield file
+
+
+def read_at(file: BinaryIO, offset: int, size: int) -> bytes:
+    """For headers, on the calling thread. The end of the file may cut the result short."""
+    file.seek(offset)
+    return file.read(size)

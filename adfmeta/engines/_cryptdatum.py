@@ -11,10 +11,10 @@ from adfmeta._limits import MAX_LISTED_FINDINGS
 from adfmeta.digest._algorithms import NewHasher
 from adfmeta.digest._findings import FileProblem, FileReport, Finding
 from adfmeta.digest._summary import counted
-from adfmeta.engines._base import Plan, Source, source_name
+from adfmeta.engines._base import Plan, Source, read_at, source_name
 from adfmeta.engines._cryptdatum_layout import MAGIC, Flag, Layout
 from adfmeta.engines._parts import Part, PartsEngine, Wanted, damage, unchecked
-from adfmeta.engines._reader import PIECE, Reader, read_at, reading
+from adfmeta.engines._reader import PIECE, Reader, reading
 
 _NAMED_CHUNKS = 1024  # stored data: the later chunks are one part of a description
 _GROUP = 1 << 16

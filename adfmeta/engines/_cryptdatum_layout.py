@@ -12,8 +12,8 @@ from typing import Any, BinaryIO
 from adfmeta.digest._algorithms import NewHasher
 from adfmeta.digest._findings import FileProblem, Finding
 from adfmeta.digest._summary import counted
+from adfmeta.engines._base import read_at
 from adfmeta.engines._parts import Part, damage, unchecked
-from adfmeta.engines._reader import read_at
 
 MAGIC = b"\xa7\xf6\xe5\xd4"
 _CHUNK_HEADER = struct.Struct("<QQ")

@@ -16,7 +16,7 @@ from adfmeta.digest._findings import Finding
 from adfmeta.digest._grid import Grid, default_block_shape
 from adfmeta.digest._scope import Scope
 from adfmeta.digest._selection import parse_selection
-from adfmeta.digest._tree import Blocks, Kind, Node, Tree, ancestors, last_name, parent_path
+from adfmeta.digest._tree import Blocks, Kind, Node, Tree, ancestors
 from adfmeta.engines._base import Engine, Plan, Source, open_input
 from adfmeta.engines._reader import Reader, reading
 
@@ -51,7 +51,7 @@ class PartsEngine(Engine):
                 tree.nodes[path] = Node(path, Kind.GROUP)
         groups &= set(tree.nodes)
         scope.fill_in(tree)
-        _roll_up(tree, groups)
+        rules.roll_up(tree, dict.fromkeys(groups, b""))
         return tree
 
     def _locate(self, source: Source, findings: list[Finding]) -> list[Finding]:
@@ -133,13 +133,3 @@ def _hash_parts(reader: Reader, parts: list[Part], algorithm: str, scope: Scope)
         digest = rules.dataset_digest(new, b"", grid.counts, packed.digests, b"")
         nodes[path] = Node(path, Kind.DATASET, digest, "uint8", grid.shape, packed)
     return nodes
-
-
-def _roll_up(tree: Tree, groups: set[str]) -> None:
-    members: dict[str, list[tuple[str, bytes]]] = {}
-    new = hasher_for(tree.algorithm)
-    for path, node in reversed(tree.nodes.items()):
-        if path in groups:
-            name = None if path == "/" else last_name(path)
-            node.digest = rules.group_digest(new, name, b"", reversed(members.get(path, [])))
-        members.setdefault(parent_path(path), []).append((last_name(path), node.digest or b""))

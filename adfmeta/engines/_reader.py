@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, BinaryIO, Protocol, TypeVar
 
 from adfmeta._errors import AdfmetaError, DamagedError
 from adfmeta.digest._algorithms import Hasher
-from adfmeta.engines._base import Plan, Source, open_input
+from adfmeta.engines._base import Plan, Source, open_input, read_at
 
 if TYPE_CHECKING:
     from concurrent.futures import Future, ThreadPoolExecutor
@@ -114,12 +114,6 @@ def reading(source: Source, plan: Plan) -> Iterator[Reader]:
             ) from error
         finally:
             reader.close()
-
-
-def read_at(file: BinaryIO, offset: int, size: int) -> bytes:
-    """For headers, on the calling thread. The end of the file may cut the result short."""
-    file.seek(offset)
-    return file.read(size)
 
 
 def _batches(runs: Iterable[R]) -> Iterator[tuple[list[R], int]]:

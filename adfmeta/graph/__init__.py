@@ -16,9 +16,12 @@ _trees       that index -> trees, checked against their fingerprints
 _check       one graph against _shapes, which an engine of _shacl runs; _results reads its report
 _validation  what `validate` answers
 _live        a graph bound to its data: each _live_node reads through _bound
+_live_functions  the same from SPARQL
 _adf         the rows of an ADF file's RDF -> quads
-_history     the audit history: its _log_format, _log_entry to write, _log_read and _log_chain
-_sparql      runs a query: _query_text screens it, _named ships some, _terms binds values
+_history     the audit history: its _log_format, _log_read and _log_chain
+_log_append  adds a _log_entry to it
+_sparql      runs a query: _query_text screens it, _query_edits and _terms bind values
+_named       the queries that ship
 _query_result  what `query` answers
 _store       the embedded store
 _client      a Graph Store over HTTP; _by_value compares what it gives back

@@ -1,6 +1,5 @@
 """Trees as Turtle. Plain string formatting keeps this quick, and free of RDF libraries."""
 
-from binascii import b2a_base64
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -15,7 +14,14 @@ from adfmeta.graph._facts import attribute_id, content_id, identify, shape_text
 from adfmeta.graph._formats import TURTLE, Format, output_format
 from adfmeta.graph._namespaces import CLASSES, FORMAT_VERSION, is_hdf5
 from adfmeta.graph._save import open_output, write_quads
-from adfmeta.graph._turtle import checked_base, iri, literal, prefix_lines, time_literal
+from adfmeta.graph._turtle import (
+    binary_literal,
+    checked_base,
+    iri,
+    literal,
+    prefix_lines,
+    time_literal,
+)
 
 BLOCKS_PER_PACK = 1024
 _REMEMBERED = 1 << 15  # shared nodes; one that was forgotten is written again, which is harmless
@@ -69,10 +75,6 @@ def members_by_group(tree: Tree) -> dict[str, list[str]]:
 
 def _file_iri(base: str, name: str, fingerprint: str) -> str:
     return f"{base}file-{content_id(name, fingerprint)}"
-
-
-def _binary(value: bytes) -> str:
-    return f'"{b2a_base64(value, newline=False).decode()}"^^xsd:base64Binary'
 
 
 @lru_cache(maxsize=1024)
@@ -189,14 +191,14 @@ class _Writer:
                 f" ;\n    adf-audit:hasDigest {name}-digest .\n"
                 f"{name}-digest a adf-audit:Digest ;\n"
                 f"    adf-audit:hasDigestMethod {method} ;\n"
-                f"    adf-audit:digestValue {_binary(node.digest)}"
+                f"    adf-audit:digestValue {binary_literal(node.digest)}"
             )
         self._pieces.append(text + " .\n")
 
     def _attribute(self, entry: tuple[str, Attribute]) -> str:
         name, (datatype, shape, digest) = entry
         subject = self._attributes[entry] = f"attribute:{attribute_id(*entry)}"
-        value = "" if digest is None else f" ;\n    adfmeta:valueDigest {_binary(digest)}"
+        value = "" if digest is None else f" ;\n    adfmeta:valueDigest {binary_literal(digest)}"
         self._pieces.append(f"\n{subject} {_attribute_head(name, datatype, shape)}{value} .\n")
         return subject
 
@@ -205,7 +207,8 @@ class _Writer:
         size = DIGEST_SIZES.get(tree.algorithm)
         value = ""
         if size:
-            value = f" ;\n    adf-audit:digestValue {_binary(table_digest(tree.algorithm, blocks))}"
+            digest = table_digest(tree.algorithm, blocks)
+            value = f" ;\n    adf-audit:digestValue {binary_literal(digest)}"
         self._pieces.append(
             f"{name}-blocks a adf-hash:HashDataSet ;\n"
             f"    adf-audit:hasDigest {name}-blocks-digest .\n"
@@ -217,11 +220,11 @@ class _Writer:
         for number, start in enumerate(range(0, len(blocks.digests), step)):
             if number:
                 yield self._flush()
-            pack = f"{name}-blocks-{number}"
+            pack, digests = f"{name}-blocks-{number}", blocks.digests[start : start + step]
             self._pieces.append(
                 f"{name}-blocks adfmeta:blockPack {pack} .\n"
                 f"{pack} adfmeta:firstBlock {number * BLOCKS_PER_PACK} ;\n"
-                f"    adfmeta:blockDigests {_binary(blocks.digests[start : start + step])} .\n"
+                f"    adfmeta:blockDigests {binary_literal(digests)} .\n"
             )
 
     def _method(self, tree: Tree, block: Shape = ()) -> str:

@@ -2,7 +2,6 @@
 
 import os
 import re
-from base64 import b64encode
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from functools import cache
@@ -15,10 +14,11 @@ from adfmeta._output import StrPath
 from adfmeta._version import __version__
 from adfmeta.digest._algorithms import DIGEST_SIZES, LC_HASH
 from adfmeta.digest._findings import FileReport, Finding
+from adfmeta.digest._grid import region_text
 from adfmeta.graph._describe import Run
 from adfmeta.graph._log_format import HISTORY, Content, Entry, Head, entry_digest
 from adfmeta.graph._namespaces import ADFMETA, FORMAT_VERSION, XSD, expand
-from adfmeta.graph._turtle import exact_bytes, literal, time_literal
+from adfmeta.graph._turtle import binary_literal, exact_bytes, literal, time_literal
 
 # A version's IRI holds its digest and its file's path, so one line tells all of it.
 _VERSION = re.compile(
@@ -56,8 +56,8 @@ class EntryWriter:
         self._text(self._iri, action=run.action, outcome=outcome, reason=run.reason)
         for selection in only:
             self._text(self._iri, selection=selection)
-        self._say(self._iri, "prov:startedAtTime", _in_full(time_literal(run.started)))
-        self._say(self._iri, "prov:endedAtTime", _in_full(time_literal(datetime.now(UTC))))
+        self._say(self._iri, "prov:startedAtTime", time_literal(run.started))
+        self._say(self._iri, "prov:endedAtTime", time_literal(datetime.now(UTC)))
         software = self._agent("software", "prov:SoftwareAgent", "adfmeta")
         self._text(software, softwareVersion=__version__)
         if run.agent is not None:
@@ -92,13 +92,13 @@ class EntryWriter:
                 before = before or (earlier[1] if earlier else None)
             self._text(result, digestBefore=before, digestAfter=after)
             if value := (before or after) if action == "verify" else after:
-                self._say(result, "adfmeta:rootValue", _binary(bytes.fromhex(value)))
+                self._say(result, "adfmeta:rootValue", binary_literal(bytes.fromhex(value)))
             if file.algorithm in DIGEST_SIZES:
                 self._link(result, "adfmeta:algorithm", f"{LC_HASH}{file.algorithm}")
             self._findings(result, file.findings, share)
 
     def add_unfinished(self, remains: bytes) -> None:
-        self._say(self._iri, "adfmeta:unfinishedEntry", _binary(remains))
+        self._say(self._iri, "adfmeta:unfinishedEntry", binary_literal(remains))
 
     def finish(self) -> tuple[bytes, str]:
         """The entry's text and its digest."""
@@ -110,7 +110,7 @@ class EntryWriter:
         agent = f"{self._iri}#{fragment}"
         self._link(self._iri, "prov:wasAssociatedWith", agent)
         self._link(agent, "rdf:type", kind)
-        self._say(agent, "rdfs:label", _in_full(literal(label)))
+        self._say(agent, "rdfs:label", literal(label))
         return agent
 
     def _version_after(self, earlier: tuple[str, str] | None, key: str, digest: str) -> str:
@@ -137,7 +137,6 @@ class EntryWriter:
         for number, finding in enumerate(listed, 1):
             node = f"{result}.{number}"
             self._link(result, "adfmeta:finding", node)
-            region = finding.region
             self._text(
                 node,
                 findingKind=finding.kind,
@@ -145,7 +144,7 @@ class EntryWriter:
                 outcome=finding.status,
                 message=finding.message,
                 attributeName=finding.attribute,
-                region=f"[{','.join(f'{low}:{high}' for low, high in region)}]" if region else None,
+                region=region_text(finding.region) if finding.region else None,
                 expected=finding.expected,
                 actual=finding.actual,
             )
@@ -155,13 +154,13 @@ class EntryWriter:
     def _text(self, subject: str, **values: str | None) -> None:
         for name, value in values.items():
             if value is not None:
-                self._say(subject, f"adfmeta:{name}", _in_full(literal(str(value))))
+                self._say(subject, f"adfmeta:{name}", literal(str(value)))
 
     def _link(self, subject: str, predicate: str, target: str) -> None:
         self._say(subject, predicate, f"<{expand(target)}>")
 
     def _say(self, subject: str, predicate: str, term: str) -> None:
-        self._lines[f"<{subject}> <{_expanded(predicate)}> {term} .".encode()] = None
+        self._lines[f"<{subject}> <{_expanded(predicate)}> {_in_full(term)} .".encode()] = None
 
 
 _expanded = cache(expand)
@@ -190,8 +189,8 @@ def _hex(digest: str | None) -> str | None:
 
 
 def _in_full(turtle: str) -> str:
-    """A literal of Turtle as one of N-Triples."""
-    if turtle.endswith('"'):
+    """A term of Turtle as one of N-Triples."""
+    if turtle.endswith(('"', ">")):
         return turtle
     text, _, datatype = turtle.rpartition("^^")
     return f"{text}^^<{expand(datatype)}>"
@@ -199,7 +198,3 @@ def _in_full(turtle: str) -> str:
 
 def _integer(number: int) -> str:
     return f'"{number}"^^<{XSD}integer>'
-
-
-def _binary(value: bytes) -> str:
-    return f'"{b64encode(value).decode()}"^^<{XSD}base64Binary>'

@@ -2,23 +2,23 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from datetime import UTC, datetime
+from contextlib import contextmanager, suppress
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 from adfmeta._errors import AdfmetaError
 from adfmeta._limits import MIB
 from adfmeta._output import StrPath
 from adfmeta.digest._findings import Finding
+from adfmeta.engines._base import open_input
 from adfmeta.graph._document import Document
 from adfmeta.graph._log_chain import Chain
-from adfmeta.graph._log_format import Content, entry_of, text_start
+from adfmeta.graph._log_format import Content, entry_of, mapped, text_start
 from adfmeta.graph._namespaces import XSD
+from adfmeta.graph._turtle import ESCAPES, time_text
 
 if TYPE_CHECKING:
     import pyoxigraph as ox
-
-_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "\t": "\\t"})
 
 
 def read_chain(path: StrPath, content: Content, size: int) -> Chain:
@@ -75,7 +75,18 @@ def _line(quad: "ox.Quad") -> bytes:
         text, datatype = value.value, value.datatype.value
         if datatype == XSD + "dateTime" and re.fullmatch(r"[^.]*(\.\d{1,6})?(Z|\+00:00)", text):
             with suppress(ValueError, OverflowError):
-                text = f"{datetime.fromisoformat(text).astimezone(UTC):%Y-%m-%dT%H:%M:%S.%f}Z"
+                text = time_text(datetime.fromisoformat(text))
         suffix = "" if datatype == XSD + "string" else f"^^<{datatype}>"
-        term = f'"{text.translate(_ESCAPES)}"{suffix}'
+        term = f'"{text.translate(ESCAPES)}"{suffix}'
     return f"{quad.subject} {quad.predicate} {term} .".encode()
+
+
+@contextmanager
+def reading(path: StrPath) -> Iterator[Content]:
+    with open_input(path) as file:
+        with suppress(OSError, ImportError):  # where nothing can be locked, nobody can append
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_SH)
+        with mapped(file) as content:
+            yield content

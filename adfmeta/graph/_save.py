@@ -16,7 +16,6 @@ from adfmeta.graph._namespaces import PREFIXES
 if TYPE_CHECKING:
     import pyoxigraph as ox
 
-__all__ = ["open_output", "output_format", "serialize", "write_quads"]
 
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _XML_NAME_AT_END = re.compile(r"[\d.-]*+[^\W\d]")  # matched against the IRI in reverse

@@ -8,15 +8,14 @@ import pyoxigraph as ox
 
 from adfmeta._errors import AdfmetaError
 from adfmeta.graph._namespaces import ADFMETA, PREFIXES
-from adfmeta.graph._query_result import QueryResult
-from adfmeta.graph._query_text import (
+from adfmeta.graph._query_edits import (
     BOUND_VALUE,
-    check_query,
-    syntax_problem,
     with_binary_equality,
     with_bindings,
     with_total_order,
 )
+from adfmeta.graph._query_result import QueryResult
+from adfmeta.graph._query_text import check_query, syntax_problem
 from adfmeta.graph._terms import term_for
 
 Functions = Mapping[ox.NamedNode, Callable[..., Any]]

@@ -1,6 +1,7 @@
 """Text, times and IRIs as Turtle, by string formatting alone."""
 
 import re
+from binascii import b2a_base64
 from datetime import UTC, datetime
 from urllib.parse import quote, unquote
 
@@ -13,7 +14,7 @@ PERCENT_ENCODED = ADFMETA + "percentEncoded"
 _FRAGILE = "\0-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff"
 _IS_FRAGILE = re.compile(rf"[{_FRAGILE}]|\A[ \t\n]|[ \t\n]\Z").search
 _TO_ENCODE = re.compile(rf"[{_FRAGILE}%\t\n]|\A | \Z")
-_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "\t": "\\t"})
+ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "\t": "\\t"})
 _IRI_CHARACTER = r"(?:[\w.~!$&'()*+,;=:@/?-]|%[0-9A-Fa-f]{2})"
 _BASE = re.compile(
     rf"[A-Za-z][A-Za-z0-9+.-]*:(?://(?:[\w.~-]+|\[[0-9A-Fa-f:]+\])?(?::[0-9]+)?(?=/|\Z)|(?!//))"
@@ -39,9 +40,9 @@ def literal(text: str) -> str:
     if text.isprintable() and '"' not in text and "\\" not in text and text == text.strip():
         return f'"{text}"'
     if not _IS_FRAGILE(text):
-        return f'"{text.translate(_ESCAPES)}"'
+        return f'"{text.translate(ESCAPES)}"'
     encoded = _TO_ENCODE.sub(lambda match: quote(exact_bytes(match[0])), text)
-    return f'"{encoded.translate(_ESCAPES)}"^^adfmeta:percentEncoded'
+    return f'"{encoded.translate(ESCAPES)}"^^adfmeta:percentEncoded'
 
 
 def percent_decoded(lexical_form: str) -> str:
@@ -49,8 +50,16 @@ def percent_decoded(lexical_form: str) -> str:
     return unquote(lexical_form, errors="surrogateescape")
 
 
+def time_text(time: datetime) -> str:
+    return f"{time.astimezone(UTC):%Y-%m-%dT%H:%M:%S.%f}Z"
+
+
 def time_literal(time: datetime) -> str:
-    return f'"{time.astimezone(UTC):%Y-%m-%dT%H:%M:%S.%f}Z"^^xsd:dateTime'
+    return f'"{time_text(time)}"^^xsd:dateTime'
+
+
+def binary_literal(value: bytes) -> str:
+    return f'"{b2a_base64(value, newline=False).decode()}"^^xsd:base64Binary'
 
 
 def iri(value: str) -> str:

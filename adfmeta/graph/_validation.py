@@ -7,19 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from adfmeta._errors import Status, worst
 from adfmeta._output import StrPath
-from adfmeta.digest._summary import counted
+from adfmeta.digest._summary import BADGE_COLOURS, counted
 
 if TYPE_CHECKING:
     import pyoxigraph as ox
     import rdflib
 
 _SHOWN = 50  # violations of one graph, in a notebook
-_COLOURS = {
-    Status.INTACT: "#1a7f37",
-    Status.DAMAGED: "#cf222e",
-    Status.ERROR: "#6e7781",
-    Status.UNVERIFIABLE: "#9a6700",
-}
 
 
 @dataclass(frozen=True, slots=True)
@@ -178,7 +172,7 @@ def _html(file: GraphValidation) -> str:
     more = len(file.findings) - _SHOWN
     notes = [f"and {more:,} more in .findings", *file.notes] if more > 0 else file.notes
     return (
-        f'<p><b style="background:{_COLOURS[file.status]};color:#fff;padding:2px 8px;'
+        f'<p><b style="background:{BADGE_COLOURS[file.status]};color:#fff;padding:2px 8px;'
         f'border-radius:4px">{file.status}</b> <code>{text(file.path)}</code> {file._summary()}</p>'
         f"{table}{''.join(f'<p><i>{text(note)}</i></p>' for note in notes)}"
     )

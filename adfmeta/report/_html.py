@@ -18,7 +18,7 @@ from adfmeta._errors import AdfmetaError
 from adfmeta._limits import MAX_FRAGMENT_BYTES, MAX_PAGE_BYTES
 from adfmeta._output import StrPath, whole_file
 from adfmeta._version import __version__
-from adfmeta.digest._summary import counted
+from adfmeta.digest._summary import BADGE_COLOURS, counted
 from adfmeta.engines._registry import PLAIN, engine_for
 from adfmeta.report._text import printable, summary_line
 
@@ -117,7 +117,7 @@ def _templates() -> "jinja2.Environment":
         lstrip_blocks=True,
     )
     templates.filters.update(counted=counted, number="{:,}".format)
-    templates.globals.update(version=__version__, summary_line=summary_line)
+    templates.globals.update(version=__version__, summary_line=summary_line, colours=BADGE_COLOURS)
     return templates
 
 

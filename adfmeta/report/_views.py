@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
-from adfmeta._errors import Status, worst
+from adfmeta._errors import GRAVEST_FIRST, Status, worst
 from adfmeta.digest._findings import FileReport, Finding
 from adfmeta.digest._summary import counted
 from adfmeta.digest._tree import Kind
@@ -17,7 +17,6 @@ from adfmeta.report._outline import Coverage, Outline, about
 if TYPE_CHECKING:
     from adfmeta.report._report import Report
 
-_URGENCY = (Status.DAMAGED, Status.ERROR, Status.UNVERIFIABLE, Status.INTACT)
 # Kinds of finding after which all the rest was still compared.
 _DIFFERENCES = {"added", "attribute", "block", "digest", "missing", "moved", "stored-sum", "value"}
 
@@ -97,7 +96,7 @@ class FileView:
     def objects(self) -> list[ObjectView]:
         """Damage is never pushed out of sight by what merely could not be checked."""
         by_path: dict[str, list[Finding]] = {}
-        for finding in sorted(self.report.findings, key=lambda f: _URGENCY.index(f.status)):
+        for finding in sorted(self.report.findings, key=lambda f: GRAVEST_FIRST.index(f.status)):
             by_path.setdefault(finding.path, []).append(finding)
         return [ObjectView(self, path, findings) for path, findings in by_path.items()]
 
@@ -153,7 +152,9 @@ class Section(NamedTuple):
 class ReportView:
     def __init__(self, report: "Report") -> None:
         self.status, self.skipped = report.status, report.skipped
-        self.files = sorted(map(FileView, report.files), key=lambda f: _URGENCY.index(f.status))
+        self.files = sorted(
+            map(FileView, report.files), key=lambda f: GRAVEST_FIRST.index(f.status)
+        )
         self.counts = Counter(file.status for file in self.files)
         self.troubled = [file for file in self.files if file.status is not Status.INTACT]
         self.intact = self.files[len(self.troubled) :]

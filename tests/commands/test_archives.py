@@ -213,3 +213,31 @@ def test_convert_and_export_do_not_pass_over_a_broken_file(archive, tmp_path):
         done = run(*command, tmp_path / "out.nt")
         assert done.returncode == 1 and "a.h5" in done.stderr
         assert not (tmp_path / "out.nt").exists()
+
+
+@pytest.mark.parametrize("old_is_described", [False, True])
+@pytest.mark.parametrize("new_is_described", [False, True])
+def test_diff_tells_moved_files_from_lost_and_added_ones(
+    tmp_path, old_is_described, new_is_described
+):
+    (old := tmp_path / "old").mkdir()
+    for name, number in {"kept.h5": 0, "twin-1.h5": 1, "twin-2.h5": 1, "was.h5": 2}.items():
+        distinct_run(old / name, number)
+    new = shutil.copytree(old, tmp_path / "new")
+    (new / "was.h5").rename(new / "is.h5")
+    (new / "twin-1.h5").rename(new / "twin.h5")
+    (new / "twin-2.h5").unlink()
+    distinct_run(new / "other.h5", 3)
+    report = adfmeta.diff(
+        adfmeta.describe(old, algorithm="md5") if old_is_described else old,
+        adfmeta.describe(new, algorithm="md5") if new_is_described else new,
+    )
+    found = {os.path.basename(f.path): [one.kind for one in f.findings] for f in report.files}
+    assert found == {
+        "is.h5": ["moved"],
+        "kept.h5": [],
+        "other.h5": ["added"],
+        "twin-2.h5": ["missing"],
+        "twin.h5": ["moved"],
+    }
+    assert [f.expected for f in report.findings if f.kind == "moved"] == ["was.h5", "twin-1.h5"]

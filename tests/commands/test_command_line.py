@@ -242,3 +242,14 @@ adfmeta.seal("run.h5")
     assert done.returncode == 0 and "rolled back" in done.stderr
     assert run("verify", "run.h5").returncode == run("diff", "run.h5", "before").returncode == 0
     assert not list(here.glob("*journal"))
+
+
+def test_a_fresh_digest_says_that_the_seal_no_longer_matches(here):
+    assert run("seal", "run.h5").returncode == 0
+    for options in [], ["-a", "md5"], ["--block-shape", "1,1,1"]:
+        assert run("hash", "run.h5", *options).stderr == ""
+    with changing("run.h5") as file:
+        file["cube"][3, 0, 0] = -1
+    for command in "hash", "describe":
+        done = run(command, "run.h5")
+        assert done.returncode == 0 and "no longer matches its seal" in done.stderr

@@ -136,6 +136,8 @@ def test_a_description_replaces_no_history(top):
     adfmeta.seal(top, log="audit.ttl")
     with pytest.raises(adfmeta.AdfmetaError, match="is a history"):
         adfmeta.describe(top, output="audit.ttl")
+    with pytest.raises(adfmeta.AdfmetaError, match="is a history"):
+        adfmeta.describe(top).write("audit.ttl")
     assert adfmeta.verify("audit.ttl")
 
 

@@ -21,7 +21,7 @@ from adfmeta._verbs import _workers
 from adfmeta._verbs._bind import bind, bind_quads
 from adfmeta._verbs._describe import describe
 from adfmeta._verbs._validate import validate
-from adfmeta.graph._live import sparql_functions
+from adfmeta.graph._live_functions import sparql_functions
 from adfmeta.graph._load import read_quads
 from adfmeta.graph._namespaces import PREFIXES
 from adfmeta.graph._trees import read_trees

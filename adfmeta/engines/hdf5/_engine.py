@@ -26,11 +26,14 @@ class Hdf5Engine(Engine):
     def _read(self, source: Source, plan: Plan) -> Tree:
         from adfmeta.engines.hdf5._open import opened
         from adfmeta.engines.hdf5._walk import read_tree
-        from adfmeta.engines.hdf5.seal._record import as_sealed
+        from adfmeta.engines.hdf5.seal._record import as_sealed, mismatch_notes
         from adfmeta.engines.hdf5.seal._stored import stray_notes
 
         with opened(source, plan.progress) as file:
-            tree = read_tree(file, as_sealed(file, plan))
+            sealed = as_sealed(file, plan)
+            tree = read_tree(file, sealed)
+            if sealed._recorded and not plan._recorded and not plan._block_shape:
+                tree.notes += mismatch_notes(sealed._recorded, tree)
             if not plan.only:
                 tree.notes += stray_notes(file, tree)
         return tree

@@ -8,6 +8,7 @@ from typing import BinaryIO, NamedTuple
 
 from adfmeta._errors import Status
 from adfmeta.digest._findings import FileProblem, Finding
+from adfmeta.engines._base import read_at
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -86,19 +87,14 @@ def _places(file: BinaryIO) -> Iterator[int]:
     yield from (1 << power for power in range(9, size.bit_length() + 1))
 
 
-def _read(file: BinaryIO, offset: int, size: int) -> bytes:
-    file.seek(offset)
-    return file.read(size)
-
-
 def _find(file: BinaryIO) -> int | None:
-    return next((at for at in _places(file) if _read(file, at, 8) == SIGNATURE), None)
+    return next((at for at in _places(file) if read_at(file, at, 8) == SIGNATURE), None)
 
 
 def _damaged_signature(file: BinaryIO) -> Finding | None:
     for place in _places(file):
         before, after = min(place // 4, _WIDEST_SHIFT), min(place // 2, _WIDEST_SHIFT) + 16
-        window = _read(file, place - before, before + after)
+        window = read_at(file, place - before, before + after)
         # An unharmed signature at another place belongs to a file inside an archive.
         if b"HDF" in window and set(_AFTER_TEXT_MODE.findall(window)) - {SIGNATURE}:
             return Finding(
@@ -116,7 +112,7 @@ def _damaged_signature(file: BinaryIO) -> Finding | None:
 
 
 def _parse(file: BinaryIO, start: int) -> _Superblock:
-    raw = _read(file, start, _LONGEST_SUPERBLOCK)
+    raw = read_at(file, start, _LONGEST_SUPERBLOCK)
     if len(raw) < 24:
         raise _cut_short()
     version = raw[8]
@@ -142,7 +138,7 @@ def _parse(file: BinaryIO, start: int) -> _Superblock:
         int.from_bytes(raw[at : at + min(width, 8)], "little") for at in range(first, stop, width)
     )
     # With the family and multi drivers, the end lies in another file.
-    if is_old and driver < _LONGEST_SUPERBLOCK and _read(file, start + driver + 8, 4) == b"NCSA":
+    if is_old and driver < _LONGEST_SUPERBLOCK and read_at(file, start + driver + 8, 4) == b"NCSA":
         return _Superblock(version, flags, start)
     if end < base:
         raise _broken("it puts the end of the data before their start")

@@ -10,7 +10,7 @@ from adfmeta.digest import _rules as rules
 from adfmeta.digest._algorithms import DEFAULT_ALGORITHM, hasher_for
 from adfmeta.digest._findings import Finding
 from adfmeta.digest._scope import Scope
-from adfmeta.digest._tree import Kind, Node, Tree, child_path, last_name, parent_path
+from adfmeta.digest._tree import Kind, Node, Tree, child_path
 from adfmeta.engines._base import Plan
 from adfmeta.engines.hdf5._datasets import Datasets, note_problems
 from adfmeta.engines.hdf5._links import (
@@ -89,19 +89,10 @@ class Walk:
             node = nodes[path]
             assert node.target is not None
             if to_group:
-                home = rules.extension(Kind.HARD_LINK) + rules.text(node.target)
-                node.digest = self._new(home).digest()
+                node.digest = rules.group_link_digest(self._new, node.target)
             else:
                 node.digest = nodes[node.target].digest
-        members: dict[str, list[tuple[str, bytes | None]]] = {}
-        for path, node in reversed(nodes.items()):
-            if path in self._groups and not node.problem:
-                listed = members.pop(path, [])
-                summed = [(name, digest) for name, digest in reversed(listed) if digest]
-                name = None if path == "/" else last_name(path)
-                digest = rules.group_digest(self._new, name, self._groups[path], summed)
-                node.digest = digest if len(summed) == len(listed) else None
-            members.setdefault(parent_path(path), []).append((last_name(path), node.digest))
+        rules.roll_up(self.tree, self._groups)
         if not self._plan._chain:
             for path in self._groups:
                 if not self._scope.selects(path):
@@ -147,7 +138,7 @@ class Walk:
                 self._groups[path] = attributes
             else:
                 codec = self._file.codecs.of(opened)
-                head = rules.extension(Kind.DATATYPE) + rules.text(codec.signature)
+                head = rules.datatype_head(codec.signature)
                 node.datatype, node.digest = codec.text, self._new(head + attributes).digest()
         except READ_ERRORS as error:
             problems.append(problem(path, error))

@@ -12,11 +12,11 @@ import json
 from typing import Any
 
 import numpy as np
-from h5py import h5a, h5s, h5t
+from h5py import h5a, h5t
 
 from adfmeta.digest._tree import Attribute, Blocks, Kind, Node, hexadecimal
 from adfmeta.engines.hdf5._problems import READ_ERRORS
-from adfmeta.engines.hdf5.seal._stored import INDEX, has_attribute
+from adfmeta.engines.hdf5.seal._stored import INDEX, has_attribute, write_attribute
 
 _PIECE = 60_000
 _PADDING = 64  # sizes are multiples of this, so most updates fit in place
@@ -50,22 +50,6 @@ def write_index(holder: Any, index: dict[str, Any]) -> None:
             h5a.delete(holder, name.encode())
         else:
             return
-
-
-def write_attribute(owner: Any, name: str, datatype: Any, values: np.ndarray[Any, Any]) -> None:
-    """Overwrite in place where the old one is alike, so that updates do not grow the file."""
-    if has_attribute(owner, name):
-        old = h5a.open(owner, name.encode())
-        if old.shape == values.shape and old.get_type().equal(datatype):
-            before = np.empty_like(values)
-            old.read(before, datatype)
-            if before.tobytes() != values.tobytes():
-                old.write(values, datatype)
-            return
-        old.close()
-        h5a.delete(owner, name.encode())
-    space = h5s.create_simple(values.shape) if values.shape else h5s.create(h5s.SCALAR)
-    h5a.create(owner, name.encode(), datatype, space).write(values, datatype)
 
 
 def _pieces(holder: Any) -> list[bytes]:

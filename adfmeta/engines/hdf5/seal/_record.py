@@ -143,6 +143,14 @@ def as_sealed(file: Opened, plan: Plan) -> Plan:
     return replace(plan, algorithm=plan.algorithm or tree.algorithm or None, _recorded=tree)
 
 
+def mismatch_notes(sealed: Tree, actual: Tree) -> list[str]:
+    """A fresh digest or description of a damaged file would vouch for the damage in silence."""
+    is_comparable = sealed.digest and actual.digest and sealed.algorithm == actual.algorithm
+    if is_comparable and sealed.digest != actual.digest:
+        return ["the data no longer matches its seal; `adfmeta verify` tells where"]
+    return []
+
+
 def _from_tables(file: Opened) -> Tree | None:
     if stored_sum(file, file.root) is None:
         return None

@@ -160,3 +160,19 @@ def listed(paths: list[str]) -> str:
 def stray_notes(file: Opened, tree: Tree) -> list[str]:
     found = strays(file, tree if seal_format(file) else None)
     return [f"outside the digest, and no block table: {listed(found)}"] if found else []
+
+
+def write_attribute(owner: Any, name: str, datatype: Any, values: np.ndarray[Any, Any]) -> None:
+    """Overwrite in place where the old one is alike, so that updates do not grow the file."""
+    if has_attribute(owner, name):
+        old = h5a.open(owner, name.encode())
+        if old.shape == values.shape and old.get_type().equal(datatype):
+            before = np.empty_like(values)
+            old.read(before, datatype)
+            if before.tobytes() != values.tobytes():
+                old.write(values, datatype)
+            return
+        old.close()
+        h5a.delete(owner, name.encode())
+    space = h5s.create_simple(values.shape) if values.shape else h5s.create(h5s.SCALAR)
+    h5a.create(owner, name.encode(), datatype, space).write(values, datatype)

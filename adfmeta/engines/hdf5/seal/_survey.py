@@ -114,7 +114,7 @@ class Survey:
         if node.kind is Kind.HARD_LINK:
             home = self.items[node.target or "/"]
             if home.node.kind is Kind.GROUP:
-                return new(rules.extension(node.kind) + rules.text(home.path)).digest()
+                return rules.group_link_digest(new, home.path)
             return home.stored or self.unstored_digest(home, algorithm)
         if node.kind is Kind.DATATYPE:
             return new(item.head + item.encoded_attributes()).digest()
@@ -144,7 +144,7 @@ class Survey:
             self._inspect_dataset(item, opened)
         else:
             node.kind, item.stored = Kind.DATATYPE, None
-            item.head = rules.extension(node.kind) + rules.text(file.codecs.of(opened).signature)
+            item.head = rules.datatype_head(file.codecs.of(opened).signature)
 
     def _inspect_dataset(self, item: Item, dataset: Any) -> None:
         file, node = self._file, item.node

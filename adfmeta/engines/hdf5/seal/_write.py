@@ -13,7 +13,7 @@ from adfmeta.engines.hdf5._attributes import ALGORITHM, CHECKSUM
 from adfmeta.engines.hdf5._links import CHECK_SUMS, Cursor, link_named, links_of
 from adfmeta.engines.hdf5._open import Opened
 from adfmeta.engines.hdf5._problems import READ_ERRORS
-from adfmeta.engines.hdf5.seal._index import entry_for, write_attribute, write_index
+from adfmeta.engines.hdf5.seal._index import entry_for, write_index
 from adfmeta.engines.hdf5.seal._stored import (
     BLOCK_SIZE,
     FORMAT,
@@ -23,6 +23,7 @@ from adfmeta.engines.hdf5.seal._stored import (
     is_table,
     mirror,
     table_bytes,
+    write_attribute,
 )
 
 _ASIDE = ".replaced"
