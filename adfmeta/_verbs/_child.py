@@ -17,7 +17,7 @@ from adfmeta._errors import AdfmetaError
 
 STALLED = 1  # the exit code that faulthandler gives
 GRACE = 1.0  # seconds that a worker gets to undo a write before it is killed
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # a growing tree has nothing to collect
+OBJECTS_BETWEEN_COLLECTIONS = 50_000  # imports and growing trees leave nothing to collect
 _HEARTBEAT = 0.1  # seconds
 
 
@@ -74,11 +74,11 @@ def serve(requests: BinaryIO, module: str, report_to: Callable[[Any], None]) -> 
     channel = _Channel(os.fdopen(os.dup(1), "wb"))
     os.dup2(2, 1)  # whatever a library prints must stay out of the channel
     report_to(channel.progress)
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     try:
         with suppress(ImportError):  # the call that needs it will say so
             import_module(module)
         gc.freeze()
-        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         while True:
             calls, channel.timeout = pickle.load(requests)
             for function, arguments in calls:

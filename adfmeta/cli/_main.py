@@ -1,5 +1,6 @@
 """The `adfmeta` command. No traceback leaves it."""
 
+import gc
 import io
 import os
 import signal
@@ -7,7 +8,7 @@ import sys
 import warnings
 from contextlib import suppress
 
-from adfmeta._verbs._child import Interrupter, explained
+from adfmeta._verbs._child import OBJECTS_BETWEEN_COLLECTIONS, Interrupter, explained
 from adfmeta._verbs._workers import isolated
 from adfmeta.engines.hdf5._superblock import recognizes
 from adfmeta.report._text import printable
@@ -18,6 +19,7 @@ _READING_COMMANDS = ("hash", "describe", "seal", "verify", "diff")
 
 
 def main() -> None:
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     _prepare_streams()
     warnings.showwarning = _show_warning
     interrupt = Interrupter()
@@ -42,6 +44,7 @@ def main() -> None:
             stream.flush()
         except OSError:  # Python would try again as it ends, and change the exit code
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    gc.freeze()  # or Python would search all its modules for garbage as it ends
     sys.exit(code)
 
 
