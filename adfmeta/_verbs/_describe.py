@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from typing import TYPE_CHECKING
 
@@ -19,7 +19,7 @@ from adfmeta.digest._findings import FileReport
 from adfmeta.digest._tree import Kind, Node, Tree
 from adfmeta.engines._base import Plan, Source, is_path
 from adfmeta.engines._plain import PlainEngine
-from adfmeta.graph._describe import Run, describe_turtle, write_description
+from adfmeta.graph._describe import Passage, Run, describe_turtle, write_description
 from adfmeta.graph._formats import output_format
 from adfmeta.report._report import Report
 
@@ -147,10 +147,12 @@ def turtle_of(
 ) -> Iterator[bytes] | None:
     """The description in chunks, made as they are taken. None if no file could be read."""
 
-    def trees() -> Iterator[Tree]:
+    task = partial(describe_file, run=run, base=base)
+
+    def files() -> Iterator[Tree | Passage]:
         announce(entries(sources, outputs))
         work = ((entry, plan) for entry in entries(sources, outputs))
-        for entry, result in dispatcher.each(describe_file, work):
+        for entry, result in dispatcher.each(task, work):
             if isinstance(result, Skipped):
                 report(result)
             elif isinstance(result, FileReport):
@@ -164,9 +166,9 @@ def turtle_of(
                 yield result[0]
 
     describe_turtle((), run, base)  # refuses a bad base
-    rest, first = trees(), []
-    for tree in rest:
-        first.append(tree)
-        if tree.nodes["/"].kind is not Kind.UNKNOWN:
+    rest, first = files(), []
+    for file in rest:
+        first.append(file)
+        if isinstance(file, Passage) or file.nodes["/"].kind is not Kind.UNKNOWN:
             return describe_turtle(chain(first, rest), run, base)
     return None

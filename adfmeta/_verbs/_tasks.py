@@ -16,6 +16,10 @@ from adfmeta.engines._registry import HDF5, PLAIN, engine_for, engine_for_iri
 
 if TYPE_CHECKING:
     from adfmeta.engines.hdf5._split import LargeDataset
+    from adfmeta.graph._describe import Passage, Run
+
+_PASSAGE_NODES = 2000
+_PASSAGE_TABLE_BYTES = 1 << 20
 
 
 def hash_file(entry: Entry, plan: Plan) -> FileReport | Skipped:
@@ -26,7 +30,15 @@ def hash_file(entry: Entry, plan: Plan) -> FileReport | Skipped:
     return report_of(entry.shown, tree, tree.findings)
 
 
-def describe_file(entry: Entry, plan: Plan) -> tuple[Tree, FileReport]:
+def describe_file(
+    entry: Entry, plan: Plan, *, run: "Run", base: str | None
+) -> "tuple[Tree | Passage, FileReport]":
+    """Turtle is made here, so that the main process keeps up with many workers.
+
+    A large tree goes back as it is, and is written piece by piece.
+    """
+    from adfmeta.graph._describe import passage_of
+
     engine = engine_for(entry.source)
     if engine is PLAIN and not entry.listed:
         raise unknown_format(entry.source)
@@ -38,7 +50,10 @@ def describe_file(entry: Entry, plan: Plan) -> tuple[Tree, FileReport]:
     for node in tree.nodes.values():
         if node.problem:
             node.blocks = None
-    return tree, report_of(entry.shown, tree, tree.findings)
+    tables = sum(len(node.blocks.digests) for node in tree.nodes.values() if node.blocks)
+    is_small = len(tree.nodes) <= _PASSAGE_NODES and tables <= _PASSAGE_TABLE_BYTES
+    report = report_of(entry.shown, tree, tree.findings)
+    return passage_of(tree, run, base) if is_small else tree, report
 
 
 def read_like(entry: Entry, plan: Plan) -> Tree:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
+from typing import NamedTuple
 
 from adfmeta._output import StrPath
 from adfmeta._version import __version__
@@ -40,9 +41,22 @@ class Run:
     reason: str | None = None
 
 
-def describe_turtle(trees: Iterable[Tree], run: Run, base: str | None = None) -> Iterator[bytes]:
-    """The description of `trees`, in chunks. Only one tree is held at a time."""
-    return _Writer(checked_base(base)).chunks(trees, run)
+class Passage(NamedTuple):
+    """One file's Turtle, made apart from the rest. `shared` has the nodes that others may have."""
+
+    shared: dict[str, str]
+    text: bytes
+
+
+def describe_turtle(
+    files: Iterable[Tree | Passage], run: Run, base: str | None = None
+) -> Iterator[bytes]:
+    """The description of `files`, in chunks. Only one file is held at a time."""
+    return _Writer(checked_base(base)).chunks(files, run)
+
+
+def passage_of(tree: Tree, run: Run, base: str | None) -> Passage:
+    return _PassageWriter(checked_base(base)).passage(tree, run)
 
 
 def write_description(
@@ -73,6 +87,10 @@ def members_by_group(tree: Tree) -> dict[str, list[str]]:
     return members
 
 
+def _said(subject: str, statements: list[str]) -> str:
+    return f"\n{subject} " + " ;\n    ".join(statements) + " .\n"
+
+
 def _file_iri(base: str, name: str, fingerprint: str) -> str:
     return f"{base}file-{content_id(name, fingerprint)}"
 
@@ -92,40 +110,55 @@ class _Writer:
     def __init__(self, base: str) -> None:
         self._base = base
         self._pieces: list[str] = []
-        self._written: dict[object, str] = {}
+        self._shared: set[str] = set()
+        self._methods: dict[object, str] = {}
         self._attributes: dict[tuple[str, Attribute], str] = {}
 
-    def chunks(self, trees: Iterable[Tree], run: Run) -> Iterator[bytes]:
+    def chunks(self, files: Iterable[Tree | Passage], run: Run) -> Iterator[bytes]:
         self._pieces.append(prefix_lines(*_PREFIXES))
         self._pieces += (f"@prefix {kind}: <{self._base}{kind}-> .\n" for kind in _COINED)
         activity = self._activity(run)
-        for tree in trees:
-            fingerprint, ids = identify(tree)
-            self._file(tree, fingerprint, ids, activity)
-            members, method = members_by_group(tree), self._method(tree)
-            for path, node in tree.nodes.items():
-                name = f"file:_{ids[path]}"
-                listed = [ids[each] for each in members[path]] if path in members else []
-                self._node(node, name, method, listed)
-                if node.blocks is not None:
-                    yield from self._hash_dataset(tree, node.blocks, name)
-                if len(self._pieces) > _PIECES_PER_CHUNK:
-                    yield self._flush()
-            yield self._flush()
+        for file in files:
+            if isinstance(file, Tree):
+                yield from self._tree(file, activity)
+            else:
+                for subject, text in file.shared.items():
+                    self._share(subject, text)
+                yield self._flush() + file.text
         if self._pieces:
             yield self._flush()
+
+    def _tree(self, tree: Tree, activity: str) -> Iterator[bytes]:
+        fingerprint, ids = identify(tree)
+        self._file(tree, fingerprint, ids, activity)
+        members, method = members_by_group(tree), self._method(tree)
+        for path, node in tree.nodes.items():
+            name = f"file:_{ids[path]}"
+            listed = [ids[each] for each in members[path]] if path in members else []
+            self._node(node, name, method, listed)
+            if node.blocks is not None:
+                yield from self._hash_dataset(tree, node.blocks, name)
+            if len(self._pieces) > _PIECES_PER_CHUNK:
+                yield self._flush()
+        yield self._flush()
 
     def _flush(self) -> bytes:
         chunk = "".join(self._pieces).encode()
         self._pieces.clear()
-        for shared in self._written, self._attributes:
-            if len(shared) > _REMEMBERED:
-                shared.clear()
+        for remembered in self._shared, self._methods, self._attributes:
+            if len(remembered) > _REMEMBERED:
+                remembered.clear()
         return chunk
 
-    def _say(self, subject: str, statements: list[str]) -> str:
-        self._pieces.append(f"\n{subject} " + " ;\n    ".join(statements) + " .\n")
+    def _share(self, subject: str, text: str) -> str:
+        """Write a node that other files may have too, unless it has been written."""
+        if subject not in self._shared:
+            self._shared.add(subject)
+            self._pieces.append(text)
         return subject
+
+    def _say(self, subject: str, statements: list[str]) -> str:
+        return self._share(subject, _said(subject, statements))
 
     def _activity(self, run: Run) -> str:
         software = [
@@ -164,7 +197,7 @@ class _Writer:
             statements.append(f"hdf:rootGroup file:_{ids['/']}")
         if root and root.digest is not None:
             statements.append(f"adf-audit:hasDigest file:_{ids['/']}-digest")
-        self._say("file:", statements)
+        self._pieces.append(_said("file:", statements))
         self._pieces.append(f"{activity} prov:used file: .\n")
 
     def _node(self, node: Node, name: str, method: str, members: list[str]) -> None:
@@ -199,8 +232,8 @@ class _Writer:
         name, (datatype, shape, digest) = entry
         subject = self._attributes[entry] = f"attribute:{attribute_id(*entry)}"
         value = "" if digest is None else f" ;\n    adfmeta:valueDigest {binary_literal(digest)}"
-        self._pieces.append(f"\n{subject} {_attribute_head(name, datatype, shape)}{value} .\n")
-        return subject
+        text = f"\n{subject} {_attribute_head(name, datatype, shape)}{value} .\n"
+        return self._share(subject, text)
 
     def _hash_dataset(self, tree: Tree, blocks: Blocks, name: str) -> Iterator[bytes]:
         method = self._method(tree, blocks.shape)
@@ -229,7 +262,7 @@ class _Writer:
 
     def _method(self, tree: Tree, block: Shape = ()) -> str:
         key = (tree.canonicalization, tree.algorithm, block)
-        if key not in self._written:
+        if key not in self._methods:
             is_known = tree.algorithm in DIGEST_SIZES
             algorithm = f"lc-hash:{tree.algorithm}" if is_known else iri(tree.algorithm)
             statements = ["a adf-audit:DigestMethod", f"adf-audit:hasDigestAlgorithm {algorithm}"]
@@ -240,15 +273,27 @@ class _Writer:
                 dimensions = [self._dimension(order, size) for order, size in enumerate(block, 1)]
                 statements.append(f"adf-hash:hashDimension {', '.join(dimensions)}")
             subject = f"method:{content_id(*key[:2], shape_text(block))}"
-            self._written[key] = self._say(subject, statements)
-        return self._written[key]
+            self._methods[key] = self._say(subject, statements)
+        return self._methods[key]
 
     def _dimension(self, order: int, size: int) -> str:
-        if (order, size) not in self._written:
-            statements = [
-                "a adf-hash:HashDimensionDescription",
-                f"hdf:order {order}",
-                f"adf-hash:hashBlockSize {size}",
-            ]
-            self._written[order, size] = self._say(f"dimension:{order}-{size}", statements)
-        return self._written[order, size]
+        statements = [
+            "a adf-hash:HashDimensionDescription",
+            f"hdf:order {order}",
+            f"adf-hash:hashBlockSize {size}",
+        ]
+        return self._say(f"dimension:{order}-{size}", statements)
+
+
+class _PassageWriter(_Writer):
+    def __init__(self, base: str) -> None:
+        super().__init__(base)
+        self._set_aside: dict[str, str] = {}
+
+    def passage(self, tree: Tree, run: Run) -> Passage:
+        text = b"".join(self._tree(tree, self._activity(run)))
+        return Passage(self._set_aside, text)
+
+    def _share(self, subject: str, text: str) -> str:
+        self._set_aside[subject] = text
+        return subject

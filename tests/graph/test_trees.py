@@ -31,7 +31,7 @@ from adfmeta._errors import AdfmetaError, Status
 from adfmeta.digest._rules import ADF_HDF_2
 from adfmeta.digest._tree import Attribute, Blocks, Kind, Node, Tree
 from adfmeta.graph import _describe
-from adfmeta.graph._describe import _file_iri, describe_turtle, write_description
+from adfmeta.graph._describe import _file_iri, describe_turtle, passage_of, write_description
 from adfmeta.graph._facts import identify
 from adfmeta.graph._load import read_quads
 from adfmeta.graph._trees import read_trees
@@ -58,6 +58,17 @@ def test_any_tree_survives_every_format(tmp_path, tree):
         path = tmp_path / f"tree.{extension}"
         write_description(describe_turtle([tree], RUN), path)
         assert read_trees(read_quads(path)) == [tree], extension
+
+
+@settings(max_examples=40)
+@given(tree=trees())
+def test_files_written_apart_give_the_same_statements_each_once(tree):
+    files = [tree, sample_tree("a.h5"), *other_trees(), sample_tree("b.h5", blocks=1025)]
+    base = "https://example.org/lab/"
+    mixed = [file if n == 1 else passage_of(file, RUN, base) for n, file in enumerate(files)]
+    apart, together = (parsed(turtle(*some, base=base)) for some in (mixed, files))
+    assert sorted(map(str, apart)) == sorted(map(str, together))
+    assert read_trees(apart) == read_trees(together)
 
 
 @pytest.mark.parametrize("extension", EXTENSIONS)
