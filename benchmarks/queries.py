@@ -8,6 +8,7 @@ from functools import partial
 from hashlib import new
 from pathlib import Path
 
+import pyoxigraph as ox
 import rdflib
 
 from adfmeta._verbs._export import export
@@ -16,12 +17,12 @@ from adfmeta.digest._tree import Blocks, Kind, Node, Tree
 from adfmeta.graph._describe import Run, describe_turtle, write_description
 from adfmeta.graph._load import read_quads
 from adfmeta.graph._log_append import append_entry
-from adfmeta.graph._named import NamedQuery, named_queries
+from adfmeta.graph._named import named_queries
 from adfmeta.graph._namespaces import ADF_AUDIT
 from adfmeta.graph._rdflib import to_rdflib
 from adfmeta.graph._sparql import Query
 from adfmeta.graph._store import reading
-from benchmarks.harness import Figure, seconds
+from benchmarks.harness import REPEATS, Figure, seconds
 
 _FILES = 380  # about 100,000 triples
 _FILES_PER_DESCRIPTION = 20
@@ -29,6 +30,7 @@ _DATASETS = 10
 _NIGHTS = 3
 _START = datetime(2026, 1, 1, tzinfo=UTC)
 _PATIENCE = 15  # seconds that rdflib gets for one query
+_BARE_JOIN = "SELECT (COUNT(*) AS ?n) { ?s adfmeta:shape ?a; adfmeta:inFile ?b; hdf:name ?c }"
 
 
 @dataclass
@@ -41,9 +43,10 @@ class _Archive:
 def run(folder: Path) -> Iterator[Figure]:
     small, large = _archive(folder / "small", _FILES), _archive(folder / "large", 10 * _FILES)
     graph = to_rdflib(quad for source in small.sources for quad in read_quads(source))
+    growth = large.triples / small.triples
     for named in named_queries():
         bind = {name: _START + timedelta(_NIGHTS) for name, must in named.takes.items() if must}
-        (ours, rows), (grown, more) = (_in_store(a.store, named, bind) for a in (small, large))
+        (ours, rows), (grown, more) = _in_stores(small, large, named.text, bind)
         assert more > 9 * rows > 0
         peer = _in_rdflib(graph, named.text, bind, rows)
         over = "over " if peer >= _PATIENCE else ""
@@ -55,7 +58,6 @@ def run(folder: Path) -> Iterator[Figure]:
             "10 x",
             peer >= 10 * ours,
         )
-        growth = large.triples / small.triples
         yield Figure(
             f"`{named.name}` at {large.triples:,} triples",
             f"{grown * 1000:.0f} ms",
@@ -64,6 +66,13 @@ def run(folder: Path) -> Iterator[Figure]:
             "linear",
             grown / ours <= growth,
         )
+    (ours, _), (grown, _) = _in_stores(small, large, _BARE_JOIN, {})
+    yield Figure(
+        f"For scale, counting a bare join of three patterns at {large.triples:,} triples",
+        f"{grown * 1000:.0f} ms",
+        "",
+        f"{grown / ours:.1f} x the time for {growth:.1f} x the triples",
+    )
     for archive in small, large:
         opening = seconds(partial(_open, archive.store))
         work = f"Opening the store of {archive.triples:,} triples, once for each command"
@@ -75,14 +84,23 @@ def _open(folder: Path) -> None:
         pass
 
 
-def _in_store(folder: Path, named: NamedQuery, bind: dict[str, datetime]) -> tuple[float, int]:
-    """The time and the number of rows. The store is open already, as rdflib's graph is loaded."""
-    with reading(folder) as store:
+def _in_stores(
+    small: _Archive, large: _Archive, text: str, bind: dict[str, datetime]
+) -> list[tuple[float, int]]:
+    """The time and the number of rows in each. They are open already, as rdflib's graph is loaded.
 
-        def work() -> int:
-            return len(Query(named.text, bind, is_ours=True).run(store))
+    They take turns, and the small one is asked ten times, or it alone would dodge slow spells.
+    """
+    with reading(small.store) as one, reading(large.store) as other:
 
-        return seconds(work), work()
+        def ask(store: ox.Store, times: int = 1) -> int:
+            return max(len(Query(text, bind, is_ours=True).run(store)) for _ in range(times))
+
+        turns = [
+            (seconds(partial(ask, one, 10), 1) / 10, seconds(partial(ask, other), 1))
+            for _ in range(REPEATS)
+        ]
+        return list(zip(map(min, *turns), (ask(one), ask(other)), strict=True))
 
 
 def _in_rdflib(graph: rdflib.Graph, text: str, bind: dict[str, datetime], rows: int) -> float:
