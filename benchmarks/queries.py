@@ -30,7 +30,6 @@ _DATASETS = 10
 _NIGHTS = 3
 _START = datetime(2026, 1, 1, tzinfo=UTC)
 _PATIENCE = 15  # seconds that rdflib gets for one query
-_BARE_JOIN = "SELECT (COUNT(*) AS ?n) { ?s adfmeta:shape ?a; adfmeta:inFile ?b; hdf:name ?c }"
 
 
 @dataclass
@@ -66,13 +65,6 @@ def run(folder: Path) -> Iterator[Figure]:
             "linear",
             grown / ours <= growth,
         )
-    (ours, _), (grown, _) = _in_stores(small, large, _BARE_JOIN, {})
-    yield Figure(
-        f"For scale, counting a bare join of three patterns at {large.triples:,} triples",
-        f"{grown * 1000:.0f} ms",
-        "",
-        f"{grown / ours:.1f} x the time for {growth:.1f} x the triples",
-    )
     for archive in small, large:
         opening = seconds(partial(_open, archive.store))
         work = f"Opening the store of {archive.triples:,} triples, once for each command"
