@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.harness import ADFMETA, Figure, command
+from benchmarks.harness import ADFMETA, Figure, command, speed_up
 
 BLOCKS, BLOCK_BYTES = 64, 16 << 20
 _PEER = "import asdf, sys; asdf.open(sys.argv[1], validate_checksums=True, lazy_load=False)"
@@ -17,15 +17,8 @@ def run(folder: Path) -> Iterator[Figure]:
     peer = command(sys.executable, "-c", _PEER, path)
     path.unlink()
     work = "`verify`, ASDF of 1 GiB in 64 blocks"
-    speed, memory = peer.seconds / ours.seconds, ours.megabytes / peer.megabytes
-    yield Figure(
-        f"{work}: time",
-        f"{ours.seconds:.2f} s",
-        f"`asdf.open`, {peer.seconds:.2f} s",
-        f"{speed:.2f} x as fast",
-        "at least 1.5 x",
-        speed >= 1.5,
-    )
+    yield speed_up(f"{work}: time", ours.seconds, "`asdf.open`", peer.seconds, 1.5)
+    memory = ours.megabytes / peer.megabytes
     yield Figure(
         f"{work}: memory",
         f"{ours.megabytes:.0f} MB",

@@ -18,10 +18,10 @@ def run(folder: Path) -> Iterator[Figure]:
     path = files.contiguous(folder / "data.h5", 4096)
     os.sync()  # or the seal's fsync would pay for writing the data
     verbs = "hash", "seal", "verify"
-    rounds = [
-        in_turns(*([ADFMETA, verb, _unsealed(path)] for verb in verbs), repeats=1)
-        for _ in range(REPEATS)
-    ]
+    rounds = []
+    for _ in range(REPEATS):
+        _unseal(path)
+        rounds.append(in_turns(*([ADFMETA, verb, path] for verb in verbs), repeats=1))
     hashed, *others = (min(costs).seconds for costs in zip(*rounds, strict=True))
     for verb, cost in zip(verbs[1:], others, strict=True):
         yield time_ratio(f"`{verb}`, 4 GiB", cost, "`hash`", hashed, 1.2)
@@ -31,7 +31,7 @@ def run(folder: Path) -> Iterator[Figure]:
             file["data"][12800:12928] += 1
         adfmeta.seal(path, changed=BLOCK)
 
-    _unsealed(path)
+    _unseal(path)
     full = seconds(lambda: adfmeta.seal(path), 1)
     yield from _local("change one block of it and update", update, full)
     yield from _local("verified read of one block", lambda: adfmeta.read(path, BLOCK), full)
@@ -50,12 +50,11 @@ def run(folder: Path) -> Iterator[Figure]:
         yield time_ratio(f"`{verb}`, 20,000 datasets", many, "2,000 datasets", few, 10)
 
 
-def _unsealed(path: Path) -> Path:
+def _unseal(path: Path) -> None:
     with h5py.File(path, "r+") as file:
         file.pop("check-sums", None)
         for item in file, file["data"]:
             item.attrs.clear()
-    return path
 
 
 def _local(work: str, action: Callable[[], object], full: float) -> Iterator[Figure]:

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from container_writers import asdf_block, asdf_file, flipped
 from fuzz.containers import run_seeded
+from samples import found
 from support import corpus
 
 from adfmeta._errors import AdfmetaError
@@ -30,10 +31,6 @@ def check(tmp_path):
         return ENGINE.check(tmp_path / "x.asdf", Plan(**plan))
 
     return check
-
-
-def found(report):
-    return [(finding.kind, finding.path) for finding in report.findings]
 
 
 def by_peer(**options):

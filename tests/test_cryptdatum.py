@@ -6,6 +6,7 @@ import tracemalloc
 import pytest
 from container_writers import cryptdatum, flipped
 from fuzz.containers import run_seeded
+from samples import found
 
 from adfmeta._errors import AdfmetaError
 from adfmeta.engines._base import Plan
@@ -22,10 +23,6 @@ def check(tmp_path):
         return ENGINE.check(tmp_path / "x.cdatum", Plan(**plan))
 
     return check
-
-
-def found(report):
-    return [(finding.kind, finding.path) for finding in report.findings]
 
 
 def names(content):

@@ -21,6 +21,7 @@ from adfmeta.engines._base import Plan, Source, is_path
 from adfmeta.engines._plain import PlainEngine
 from adfmeta.graph._describe import Passage, Run, describe_turtle, write_description
 from adfmeta.graph._formats import output_format
+from adfmeta.graph._turtle import checked_base
 from adfmeta.report._report import Report
 
 if TYPE_CHECKING:
@@ -165,7 +166,7 @@ def turtle_of(
                 report(result[1])
                 yield result[0]
 
-    describe_turtle((), run, base)  # refuses a bad base
+    checked_base(base)  # refused before any file is read
     rest, first = files(), []
     for file in rest:
         first.append(file)

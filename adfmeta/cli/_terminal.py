@@ -4,7 +4,7 @@ import json
 import os
 import sys
 from contextlib import nullcontext
-from typing import TYPE_CHECKING, TextIO
+from typing import TextIO
 
 from adfmeta._errors import Status, worst
 from adfmeta._verbs._child import explained
@@ -15,9 +15,6 @@ from adfmeta.cli._bar import Bar
 from adfmeta.digest._findings import FileReport, finding_for
 from adfmeta.engines._base import no_progress
 from adfmeta.report._text import Paint, file_lines, plain, printable, summary_line
-
-if TYPE_CHECKING:
-    pass
 
 _COLOURS = {Status.INTACT: 32, Status.DAMAGED: 31, Status.ERROR: 31, Status.UNVERIFIABLE: 33}
 

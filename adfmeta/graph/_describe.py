@@ -232,8 +232,7 @@ class _Writer:
         name, (datatype, shape, digest) = entry
         subject = self._attributes[entry] = f"attribute:{attribute_id(*entry)}"
         value = "" if digest is None else f" ;\n    adfmeta:valueDigest {binary_literal(digest)}"
-        text = f"\n{subject} {_attribute_head(name, datatype, shape)}{value} .\n"
-        return self._share(subject, text)
+        return self._say(subject, [_attribute_head(name, datatype, shape) + value])
 
     def _hash_dataset(self, tree: Tree, blocks: Blocks, name: str) -> Iterator[bytes]:
         method = self._method(tree, blocks.shape)

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
+from typing import BinaryIO
 
 from adfmeta._errors import AdfmetaError, worst
 from adfmeta._limits import MIB
@@ -24,9 +24,6 @@ from adfmeta.graph._log_format import (
     text_start,
 )
 from adfmeta.graph._log_read import read_chain, reading
-
-if TYPE_CHECKING:
-    pass
 
 _EXTENSIONS = (".ttl", ".nt", ".nq", ".trig")
 

@@ -8,6 +8,8 @@ from adfmeta._errors import AdfmetaError
 from adfmeta.graph._namespaces import XSD
 from adfmeta.graph._query_text import tokens_of
 
+_Edit = tuple[int, int, str]  # start, end, and the text that takes their place
+
 BOUND_VALUE = "urn:adfmeta:bound:"
 _KIND = (
     'IF(isLiteral({0}), IF(isNumeric({0}) && {0} = {0}, "2",'
@@ -25,7 +27,7 @@ def with_binary_equality(text: str) -> str:
     so a filter for what has changed would select nothing.
     """
     tokens = list(tokens_of(text))
-    edits: list[tuple[int, str]] = []
+    edits: list[_Edit] = []
     for at, token in enumerate(tokens):
         if token[0] != "=" or at < 2:
             continue
@@ -35,8 +37,9 @@ def with_binary_equality(text: str) -> str:
         if left and right:
             a, b = (text[side[0].start() : side[-1].end()] for side in (left, right))
             other = _BY_TEXT.format(a, b, "!=" if is_negated else "=", f"<{XSD}base64Binary>")
-            edits += [(left[0].start(), " COALESCE("), (right[-1].end(), f", {other}) ")]
-    return _inserted(text, edits)
+            edits.append(_insertion(left[0].start(), " COALESCE("))
+            edits.append(_insertion(right[-1].end(), f", {other}) "))
+    return _edited(text, edits)
 
 
 def _operand(tokens: Iterable[re.Match[str]], opening: str) -> list[re.Match[str]]:
@@ -55,9 +58,13 @@ def _operand(tokens: Iterable[re.Match[str]], opening: str) -> list[re.Match[str
     return []
 
 
-def _inserted(text: str, edits: list[tuple[int, str]]) -> str:
-    for start, new in sorted(edits, reverse=True):
-        text = text[:start] + new + text[start:]
+def _insertion(place: int, new: str) -> _Edit:
+    return place, place, new
+
+
+def _edited(text: str, edits: list[_Edit]) -> str:
+    for start, end, new in sorted(edits, reverse=True):
+        text = text[:start] + new + text[end:]
     return text
 
 
@@ -68,7 +75,7 @@ def with_total_order(text: str) -> str:
     process when its sort notices the circle. Times with and without a zone make such circles too,
     so those without count as UTC.
     """
-    edits: list[tuple[int, str]] = []
+    edits: list[_Edit] = []
     condition: list[re.Match[str]] | None = None
     depth, previous = 0, ""
     for token in tokens_of(text):
@@ -85,10 +92,11 @@ def with_total_order(text: str) -> str:
                 direction = first[0] if first[0].upper() in ("ASC", "DESC") else ""
                 value = text[first.start() + len(direction) : token.end()]
                 keys = (key.format(value, f"<{XSD}dateTime>") for key in _SORT_KEYS)
-                edits.append((first.start(), "".join(f" {direction}({key}) " for key in keys)))
+                conditions = "".join(f" {direction}({key}) " for key in keys)
+                edits.append(_insertion(first.start(), conditions))
                 condition = []
         previous = word
-    return _inserted(text, edits)
+    return _edited(text, edits)
 
 
 @dataclass
@@ -114,7 +122,7 @@ def with_bindings(text: str, names: Collection[str]) -> tuple[str, set[str]]:
     """
     groups = [_Group(0, is_query=True)]
     stack = groups.copy()
-    edits: list[tuple[int, int, str]] = []
+    edits: list[_Edit] = []
     unused = set(names)
     for token in tokens_of(text):
         group, word, name = stack[-1], (token["word"] or "").upper(), token["variable"]
@@ -149,8 +157,6 @@ def with_bindings(text: str, names: Collection[str]) -> tuple[str, set[str]]:
             group.where.wanted |= group.mentions
         if group.wanted:
             binds = "".join(f" BIND(<{BOUND_VALUE}{n}>() AS ?{n}) " for n in sorted(group.wanted))
-            edits.append((group.start, group.start, binds + "{" * group.is_query))
-            edits.append((group.end, group.end, "}" * group.is_query))
-    for start, end, new in sorted(edits, reverse=True):
-        text = text[:start] + new + text[end:]
-    return text, set() if groups[0].where else groups[0].mentions
+            edits.append(_insertion(group.start, binds + "{" * group.is_query))
+            edits.append(_insertion(group.end, "}" * group.is_query))
+    return _edited(text, edits), set() if groups[0].where else groups[0].mentions
