@@ -1,5 +1,8 @@
 """Where the tests find their data, and how they call the command."""
 
+import os
+import pty
+import signal
 import socket
 import subprocess
 import sys
@@ -34,3 +37,31 @@ def run(*arguments, **options):
     done = subprocess.run([ADFMETA, *map(str, arguments)], capture_output=True, **options)
     assert "Traceback" not in str(done.stderr), done.stderr
     return done
+
+
+def heed_signals():
+    """Under nohup or in the background, the tests would pass on that these are ignored."""
+    for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
+        signal.signal(number, signal.SIG_DFL)
+
+
+def on_a_terminal(*arguments, interrupt_at=None, by=signal.SIGINT, **environment):
+    """What the command shows, and its exit code."""
+    ours, theirs = pty.openpty()
+    environment = {**os.environ, "TERM": "xterm", "NO_COLOR": "", **environment}
+    options = {"stdout": theirs, "stderr": theirs, "env": environment, "start_new_session": True}
+    with subprocess.Popen([ADFMETA, *arguments], preexec_fn=heed_signals, **options) as process:
+        os.close(theirs)
+        shown = b""
+        try:
+            while data := os.read(ours, 4096):
+                shown += data
+                if interrupt_at and interrupt_at in shown:
+                    os.killpg(process.pid, by)
+                    interrupt_at = None
+        except OSError:  # how Linux ends a terminal
+            os.close(ours)
+        except BaseException:  # the test timed out, and must not go on to wait for the command
+            os.killpg(process.pid, signal.SIGKILL)
+            raise
+    return shown.decode(), process.returncode

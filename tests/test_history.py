@@ -261,7 +261,7 @@ for _ in range(int(sys.argv[2])):
 
 
 def writer(log, count, **options):
-    command = [sys.executable, "-c", WRITER, log, str(count)]
+    command = [sys.executable, "-B", "-c", WRITER, log, str(count)]  # a full disk cuts .pyc files
     return subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options)
 
 

@@ -14,9 +14,9 @@ from importlib import import_module
 from typing import Any, BinaryIO
 
 from adfmeta._errors import AdfmetaError
+from adfmeta._interrupts import Interrupter
 
 STALLED = 1  # the exit code that faulthandler gives
-GRACE = 1.0  # seconds that a worker gets to undo a write before it is killed
 OBJECTS_BETWEEN_COLLECTIONS = 50_000  # imports and growing trees leave nothing to collect
 _HEARTBEAT = 0.1  # seconds
 
@@ -52,25 +52,12 @@ class _Channel:
                 raise KeyboardInterrupt from None
 
 
-class Interrupter:
-    """A signal handler. `timeout` and service managers signal a process and also its group, and
-    the second signal must not break into the undoing of a write."""
-
-    def __init__(self) -> None:
-        self._deaf_until = 0.0
-
-    def __call__(self, number: int, frame: object) -> None:
-        if time.monotonic() >= self._deaf_until:
-            self._deaf_until = time.monotonic() + GRACE
-            raise KeyboardInterrupt
-
-
 def serve(requests: BinaryIO, module: str, report_to: Callable[[Any], None]) -> None:
     # The parent decides what Ctrl-C means, and asks us to stop so that a write can be undone.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, Interrupter())
+    Interrupter().handle(signal.SIGTERM)
     channel = _Channel(os.fdopen(os.dup(1), "wb"))
     os.dup2(2, 1)  # whatever a library prints must stay out of the channel
     report_to(channel.progress)
@@ -91,6 +78,10 @@ def serve(requests: BinaryIO, module: str, report_to: Callable[[Any], None]) -> 
         os._exit(0)  # libhdf5's own clean-up can loop for ever after a damaged file
 
 
+class Unexpected(AdfmetaError):
+    """An error that nothing here foresaw."""
+
+
 def explained(error: Exception) -> AdfmetaError:
     if isinstance(error, AdfmetaError):
         return error
@@ -101,7 +92,7 @@ def explained(error: Exception) -> AdfmetaError:
         elif error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EBADF):
             return AdfmetaError(f"cannot write the output: {cause}", "Check where it leads.")
         return AdfmetaError(cause, "Check the file and its disk, and try again.")
-    return AdfmetaError(
+    return Unexpected(
         f"unexpected {type(error).__name__}: {error}",
         "This is a fault in adfmeta; please report it with the command that you ran.",
     )

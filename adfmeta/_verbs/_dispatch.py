@@ -7,7 +7,7 @@ of which waits on a worker process. A given Executor, such as Dask's, does the s
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cache
@@ -15,6 +15,7 @@ from itertools import chain, islice
 from typing import Any, TypeVar
 
 from adfmeta._errors import AdfmetaError
+from adfmeta._interrupts import result_of
 from adfmeta._limits import MIB
 from adfmeta._verbs._inputs import SKIP, Entry, Skipped
 from adfmeta._verbs._tasks import hash_block_range, large_datasets
@@ -32,7 +33,6 @@ _BATCH_FILES = 32
 _BATCH_BYTES = 4 * MIB
 _LARGE_FILE = 32 * MIB  # worth threads of its own, or spreading over a cluster
 _THREADS_BESIDE_OTHERS = 4  # bounds the memory when many workers meet large files at once
-_WAKE_UP = 0.1  # seconds
 _REMOTE_WINDOW = 256  # batches under way on a cluster
 
 
@@ -87,7 +87,7 @@ class Dispatcher:
                 if not self._executor:  # What is done, such as a seal, is still reported.
                     crew.dismiss()
                     for files, future in waiting:
-                        yield from zip(files, future.result(), strict=False)
+                        yield from zip(files, result_of(future), strict=False)
                 raise
 
     def _start(self, stack: ExitStack, crew: Crew) -> tuple[_Submit, int]:
@@ -134,10 +134,8 @@ def _here(task: Task[T], entry: Entry, plan: Plan) -> T | Skipped | AdfmetaError
 
 
 def _results(future: Future[list[Any]], count: int) -> list[Any]:
-    while not wait([future], _WAKE_UP).done:
-        pass  # Ctrl-C may reach another thread, and then cannot end an endless wait here.
     try:
-        return future.result()
+        return result_of(future)
     except Exception as error:  # an Executor gave up, as Dask does when workers keep dying
         advice = "Check that its workers run, have this adfmeta installed and see the files."
         return [AdfmetaError(f"the executor failed: {error!r}", advice)] * count

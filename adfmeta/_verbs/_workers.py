@@ -16,8 +16,9 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from adfmeta._errors import AdfmetaError, Status
+from adfmeta._interrupts import GRACE
 from adfmeta._limits import STALL_TIMEOUT
-from adfmeta._verbs._child import GRACE, STALLED
+from adfmeta._verbs._child import STALLED
 from adfmeta.digest._findings import FileProblem, Finding
 from adfmeta.engines._base import no_progress
 
@@ -163,7 +164,7 @@ class _Worker:
             self.process.kill()
             code = self.process.wait()
         for pipe in self._requests, self._answers:
-            with suppress(OSError):
+            with suppress(OSError, ValueError):  # `run` and `dismiss` may both be here
                 pipe.close()
         return code
 

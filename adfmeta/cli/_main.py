@@ -8,12 +8,13 @@ import sys
 import warnings
 from contextlib import suppress
 
-from adfmeta._verbs._child import OBJECTS_BETWEEN_COLLECTIONS, Interrupter, explained
+from adfmeta._errors import AdfmetaError
+from adfmeta._interrupts import INTERRUPTED, Interrupter
+from adfmeta._verbs._child import OBJECTS_BETWEEN_COLLECTIONS, Unexpected, explained
 from adfmeta._verbs._workers import isolated
 from adfmeta.engines.hdf5._superblock import recognizes
 from adfmeta.report._text import printable
 
-_INTERRUPTED = 128 + signal.SIGINT
 _PIPE_CLOSED = 141  # as a shell reports SIGPIPE
 _READING_COMMANDS = ("hash", "describe", "seal", "verify", "diff")
 
@@ -23,21 +24,25 @@ def main() -> None:
     _prepare_streams()
     warnings.showwarning = _show_warning
     interrupt = Interrupter()
-    for name in "SIGINT", "SIGTERM", "SIGHUP":  # all unwind, so that drafts are removed
-        number = getattr(signal, name, None)
-        if number and signal.getsignal(number) is not signal.SIG_IGN:  # as nohup leaves it
-            signal.signal(number, interrupt)
-    message = ""
+    failure: AdfmetaError | None = None
     try:
-        code = _run(sys.argv[1:])
-        sys.stdout.flush()
+        try:
+            interrupt.handle(*_heeded_signals())
+            code = _run(sys.argv[1:])
+            sys.stdout.flush()
+        finally:
+            interrupt.unwound = True
     except KeyboardInterrupt:
-        code, message = _INTERRUPTED, "adfmeta: interrupted\n"
+        code = INTERRUPTED
     except BrokenPipeError:
         code = _PIPE_CLOSED
     except Exception as error:
-        known = explained(error)
-        code, message = known.status.exit_code, f"adfmeta: {printable(str(known))}\n"
+        failure = explained(error)
+        code = failure.status.exit_code
+    message = f"adfmeta: {printable(str(failure))}\n" if failure else ""
+    if interrupt.received:  # whatever became of it on the way, the outcome cannot be trusted
+        foreseen = "" if isinstance(failure, Unexpected) else message
+        code, message = INTERRUPTED, f"{foreseen}adfmeta: interrupted\n"
     for stream, text in (sys.stdout, ""), (sys.stderr, message):
         try:
             stream.write(text)
@@ -46,6 +51,12 @@ def main() -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
     gc.freeze()  # or Python would search all its modules for garbage as it ends
     sys.exit(code)
+
+
+def _heeded_signals() -> list[int]:
+    """One that is ignored, as nohup leaves SIGHUP, stays so."""
+    numbers = [getattr(signal, name, 0) for name in ("SIGINT", "SIGTERM", "SIGHUP")]
+    return [n for n in numbers if n and signal.getsignal(n) is not signal.SIG_IGN]
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

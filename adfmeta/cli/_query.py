@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from adfmeta._errors import AdfmetaError, Status
+from adfmeta._interrupts import Interrupter
 from adfmeta._output import refuse_overwriting
-from adfmeta._verbs._child import Interrupter
 from adfmeta.graph._named import named_queries
 
 if TYPE_CHECKING:

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, BinaryIO, Protocol, TypeVar
 
 from adfmeta._errors import AdfmetaError, DamagedError
+from adfmeta._interrupts import result_of
 from adfmeta.digest._algorithms import Hasher
 from adfmeta.engines._base import Plan, Source, open_input, read_at
 
@@ -78,14 +79,14 @@ class Reader:
             if jobs > 1 and size >= _BATCH_BYTES:
                 waiting.append(self._threads().submit(results, batch))
                 if len(waiting) > 4 * jobs:
-                    yield from waiting.popleft().result()
+                    yield from result_of(waiting.popleft())
             else:
                 done = results(batch)
                 while waiting:
-                    yield from waiting.popleft().result()
+                    yield from result_of(waiting.popleft())
                 yield from done
         while waiting:
-            yield from waiting.popleft().result()
+            yield from result_of(waiting.popleft())
 
     def close(self) -> None:
         self._is_closed = True

@@ -1,9 +1,7 @@
 import json
 import os
-import pty
 import re
 import shutil
-import signal
 import subprocess
 import sys
 
@@ -11,7 +9,7 @@ import h5py
 import pytest
 from reference import Reference
 from samples import changing, write_run
-from support import ADFMETA, run
+from support import ADFMETA, on_a_terminal, run
 
 COMMANDS = ["hash", "describe", "seal", "verify", "diff", "validate", "query", "convert"]
 COMMANDS += ["export", "demo"]
@@ -32,34 +30,6 @@ def described(tmp_path_factory):
 def here(described, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(described, tmp_path / "here"))
     return tmp_path / "here"
-
-
-def heed_signals():
-    """Under nohup or in the background, the tests would pass on that these are ignored."""
-    for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
-        signal.signal(number, signal.SIG_DFL)
-
-
-def on_a_terminal(*arguments, interrupt_at=None, by=signal.SIGINT, **environment):
-    """What the command shows, and its exit code."""
-    ours, theirs = pty.openpty()
-    environment = {**os.environ, "TERM": "xterm", "NO_COLOR": "", **environment}
-    options = {"stdout": theirs, "stderr": theirs, "env": environment, "start_new_session": True}
-    with subprocess.Popen([ADFMETA, *arguments], preexec_fn=heed_signals, **options) as process:
-        os.close(theirs)
-        shown = b""
-        try:
-            while data := os.read(ours, 4096):
-                shown += data
-                if interrupt_at and interrupt_at in shown:
-                    os.killpg(process.pid, by)
-                    interrupt_at = None
-        except OSError:  # how Linux ends a terminal
-            os.close(ours)
-        except BaseException:  # the test timed out, and must not go on to wait for the command
-            os.killpg(process.pid, signal.SIGKILL)
-            raise
-    return shown.decode(), process.returncode
 
 
 def test_the_demo_does_the_main_job(tmp_path):
@@ -184,19 +154,6 @@ def test_colour_only_on_a_terminal_and_names_stay_text(here):
     shown, _ = on_a_terminal(*arguments)
     assert "\x1b[1;31mdamaged" in shown and r"/\x1b[2J\nname" in shown and "\x1b[2J" not in shown
     assert "\x1b[1;31m" not in on_a_terminal(*arguments, NO_COLOR="1")[0]
-
-
-@pytest.mark.parametrize("by", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
-def test_long_work_shows_a_bar_and_a_signal_ends_it(tmp_path, by):
-    with h5py.File(path := tmp_path / "long.h5", "w") as file:
-        properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-        properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-        file.create_dataset("x", (1 << 35,), "u1", dcpl=properties, fill_time="never")
-    arguments = "describe", path, "-a", "md2", "-o", tmp_path / "out.ttl"  # would take an hour
-    shown, code = on_a_terminal(*arguments, interrupt_at=b" GB", by=by)
-    assert code == 130 and "interrupted" in shown and "Traceback" not in shown
-    assert list(tmp_path.iterdir()) == [path]
-    path.unlink()
 
 
 def imported_by(*arguments):

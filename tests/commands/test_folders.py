@@ -3,7 +3,6 @@
 import json
 import os
 import shutil
-import signal
 import subprocess
 
 import pytest
@@ -12,7 +11,6 @@ from support import ADFMETA, DATA, run
 
 import adfmeta
 from adfmeta._verbs import _dispatch
-from adfmeta._verbs._child import Interrupter
 
 
 @pytest.fixture
@@ -201,10 +199,3 @@ def test_an_interruption_still_gives_the_results_that_are_ready(top, monkeypatch
     with pytest.raises(KeyboardInterrupt):
         adfmeta.seal("top/run.h5", "second.h5", log="audit.ttl", jobs=1)
     assert "top/run.h5" in (top.parent / "audit.ttl").read_text()
-
-
-def test_a_second_signal_does_not_break_into_the_undoing():
-    interrupt = Interrupter()
-    with pytest.raises(KeyboardInterrupt):
-        interrupt(signal.SIGTERM, None)
-    assert interrupt(signal.SIGTERM, None) is None

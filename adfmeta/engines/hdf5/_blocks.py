@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from adfmeta._interrupts import result_of
 from adfmeta._limits import MAX_LISTED_FINDINGS, MIB, READ_MEMORY
 from adfmeta.digest import _rules as rules
 from adfmeta.digest._algorithms import Hasher, NewHasher
@@ -233,7 +234,7 @@ class BlockPool:
 
     def _take_oldest(self) -> None:
         future, job, size, stored = self._waiting.popleft()
-        job.take(future.result())
+        job.take(result_of(future))
         self._memory -= size
         self._progress(stored)
 

@@ -1,0 +1,114 @@
+"""A signal ends a command with 130, wherever it lands."""
+
+import gc
+import itertools
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import Future
+
+import h5py
+import pytest
+from support import heed_signals, on_a_terminal
+
+from adfmeta._interrupts import Interrupter, result_of
+
+COMMAND = """
+import atexit, signal, time
+from adfmeta import AdfmetaError
+from adfmeta.cli import _main
+
+def interrupt(*_):
+    signal.raise_signal(signal.SIGTERM)
+
+class Named:
+    __set_name__ = interrupt
+
+class Finalized:
+    __del__ = interrupt
+
+def work(arguments):
+    {}
+
+_main._run = work
+_main.main()
+"""
+
+
+def command_that_does(work):
+    command = [sys.executable, "-c", COMMAND.format(work.replace("\n", "\n    "))]
+    done = subprocess.run(command, capture_output=True, text=True, preexec_fn=heed_signals)
+    return done.returncode, done.stderr
+
+
+@pytest.mark.parametrize("by", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_long_work_shows_a_bar_and_a_signal_ends_it(tmp_path, by):
+    with h5py.File(path := tmp_path / "long.h5", "w") as file:
+        properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        file.create_dataset("x", (1 << 35,), "u1", dcpl=properties, fill_time="never")
+    arguments = "describe", path, "-a", "md2", "-o", tmp_path / "out.ttl"  # would take an hour
+    shown, code = on_a_terminal(*arguments, interrupt_at=b" GB", by=by)
+    assert code == 130 and "interrupted" in shown and "Traceback" not in shown, shown
+    assert list(tmp_path.iterdir()) == [path]
+    path.unlink()
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        pytest.param("class Imported: member = Named()", id="wrapped by Python 3.11"),
+        pytest.param("try: interrupt()\nfinally: raise RuntimeError", id="replaced"),
+        pytest.param("try: interrupt()\nexcept BaseException: return 0", id="caught"),
+        pytest.param("Finalized()\nwhile True: time.sleep(0.01)", id="dropped"),
+    ],
+)
+def test_it_counts_whatever_becomes_of_it(work):
+    assert command_that_does(work) == (130, "adfmeta: interrupted\n")
+
+
+def test_a_failure_while_undoing_is_still_said():
+    work = "try: interrupt()\nfinally: raise AdfmetaError('the history is full')"
+    assert command_that_does(work) == (130, "adfmeta: the history is full\nadfmeta: interrupted\n")
+
+
+def test_a_signal_after_the_work_gives_no_traceback():
+    assert command_that_does("atexit.register(interrupt)\nreturn 0") == (130, "")
+
+
+def test_a_second_signal_does_not_break_into_the_undoing():
+    interrupt = Interrupter()
+    with pytest.raises(KeyboardInterrupt):
+        interrupt(signal.SIGTERM, None)
+    assert interrupt(signal.SIGTERM, None) is None
+
+
+def outcome_of_waiting(future, steps):
+    """Interrupt at one of the calls and returns, where Python looks for signals."""
+    left = itertools.count(steps, -1)
+
+    def step(frame, event, argument):
+        if event in ("call", "c_return") and not next(left):
+            raise KeyboardInterrupt
+
+    gc.disable()  # a finalizer would drop the interrupt
+    try:
+        sys.setprofile(step)
+        return result_of(future)
+    except KeyboardInterrupt:
+        return "interrupted"
+    finally:
+        sys.setprofile(None)
+        gc.enable()
+
+
+def test_waiting_passes_an_interrupt_on_at_every_step():
+    for steps in itertools.count():
+        future = Future()
+        worker = threading.Timer(0.02, future.set_result, ["finished"])
+        worker.daemon = True
+        worker.start()
+        if outcome_of_waiting(future, steps) == "finished":
+            break
+    assert steps > 5
