@@ -24,9 +24,9 @@ _HEARTBEAT = 0.1  # seconds
 class _Channel:
     """Messages to the parent. Each restarts the watchdog, which needs no GIL to fire."""
 
-    def __init__(self, stream: BinaryIO) -> None:
+    def __init__(self, stream: BinaryIO, interrupt: Interrupter) -> None:
         self.timeout = 0.0
-        self._stream = stream
+        self._stream, self._interrupt = stream, interrupt
         self._lock = threading.Lock()
         self._unreported = 0
         self._due = 0.0
@@ -42,6 +42,8 @@ class _Channel:
         faulthandler.dump_traceback_later(self.timeout, exit=True)
 
     def send(self, value: Any, *, done: bool = True) -> None:
+        if done and self._interrupt.received:  # it may have become this error or finding
+            raise KeyboardInterrupt
         with self._lock:
             size, self._unreported = self._unreported, 0
             faulthandler.cancel_dump_traceback_later()  # a slow reader is no hang of ours
@@ -57,8 +59,9 @@ def serve(requests: BinaryIO, module: str, report_to: Callable[[Any], None]) -> 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if hasattr(signal, "SIGHUP"):
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    Interrupter().handle(signal.SIGTERM)
-    channel = _Channel(os.fdopen(os.dup(1), "wb"))
+    interrupt = Interrupter()
+    interrupt.handle(signal.SIGTERM)
+    channel = _Channel(os.fdopen(os.dup(1), "wb"), interrupt)
     os.dup2(2, 1)  # whatever a library prints must stay out of the channel
     report_to(channel.progress)
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)

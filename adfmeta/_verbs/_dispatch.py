@@ -48,15 +48,18 @@ class Dispatcher:
         self._executor = executor
 
     def each(
-        self, task: Task[T], work: Iterable[tuple[Entry, Plan]]
+        self, task: Task[T], work: Iterable[tuple[Entry, Plan]], *, writes: bool = False
     ) -> Iterator[tuple[Entry, T | FileReport | Skipped]]:
-        """A task that fails gives a FileReport with the cause."""
+        """A task that fails gives a FileReport with the cause.
+
+        If it `writes`, an interruption still gives the finished files, with gaps between them.
+        """
         work = iter(work)
         first = list(islice(work, 2))
         alone = len(first) == 1
         planned = ((e, self._equipped(e, plan, alone)) for e, plan in chain(first, work))
         if self._executor or watch.crew or not alone:
-            results = self._in_workers(task, planned)
+            results = self._in_workers(task, planned, writes)
         else:
             results = ((entry, _here(task, entry, plan)) for entry, plan in planned)
         for entry, result in results:
@@ -69,7 +72,7 @@ class Dispatcher:
         return replace(plan, jobs=self.jobs if alone else shared, progress=progress)
 
     def _in_workers(
-        self, task: Task[T], work: Iterable[tuple[Entry, Plan]]
+        self, task: Task[T], work: Iterable[tuple[Entry, Plan]], writes: bool
     ) -> Iterator[tuple[Entry, Any]]:
         waiting: _Waiting = deque()
         crew = watch.crew or Crew()
@@ -84,10 +87,12 @@ class Dispatcher:
                 while waiting:
                     yield from self._collect(waiting)
             except KeyboardInterrupt:
-                if not self._executor:  # What is done, such as a seal, is still reported.
+                if writes and not self._executor:
                     crew.dismiss()
                     for files, future in waiting:
-                        yield from zip(files, result_of(future), strict=False)
+                        for entry, result in zip(files, result_of(future), strict=False):
+                            if not isinstance(result, AdfmetaError):  # the signal may be its cause
+                                yield entry, result
                 raise
 
     def _start(self, stack: ExitStack, crew: Crew) -> tuple[_Submit, int]:

@@ -73,7 +73,7 @@ def seal_each(
     # An update reads a few blocks, which `only` tells the dispatcher.
     plan = replace(plan, only=changed)
     work = ((entry, plan) for entry in _each_once(entries(sources, outputs)))
-    return (result for _, result in dispatcher.each(task, work))
+    return (result for _, result in dispatcher.each(task, work, writes=True))
 
 
 def _each_once(found: Iterable[Entry]) -> Iterator[Entry]:

@@ -65,8 +65,8 @@ class Document:
             self.format = format_named(format)
         if self.format is not HDT and _is_binary(head):
             raise AdfmetaError(
-                f"{self.name} is not RDF: it holds binary data",
-                "Name a graph, such as one that `adfmeta describe` wrote.",
+                f"{self.name} holds binary data, where text is needed",
+                "Name the graph or query that you mean; `adfmeta describe` writes a graph.",
             )
 
     def chunks(self) -> Iterator[bytes]:

@@ -10,7 +10,6 @@ from samples import write_run
 from support import ADFMETA, DATA, run
 
 import adfmeta
-from adfmeta._verbs import _dispatch
 
 
 @pytest.fixture
@@ -187,15 +186,3 @@ def test_another_format_is_not_called_a_broken_file(top):
     description = adfmeta.describe(top)
     shutil.copy(DATA / "v1" / "graph.hdt", "top/run.h5")
     assert kinds(adfmeta.verify("top", against=description)) == {"top/run.h5": ["type"]}
-
-
-def test_an_interruption_still_gives_the_results_that_are_ready(top, monkeypatch):
-    def interrupted(future, count):
-        future.result()
-        raise KeyboardInterrupt
-
-    shutil.copy("top/run.h5", "second.h5")
-    monkeypatch.setattr(_dispatch, "_results", interrupted)
-    with pytest.raises(KeyboardInterrupt):
-        adfmeta.seal("top/run.h5", "second.h5", log="audit.ttl", jobs=1)
-    assert "top/run.h5" in (top.parent / "audit.ttl").read_text()

@@ -10,9 +10,15 @@ from concurrent.futures import Future
 
 import h5py
 import pytest
+from samples import write_run
 from support import heed_signals, on_a_terminal
 
+import adfmeta
 from adfmeta._interrupts import Interrupter, result_of
+from adfmeta._verbs import _dispatch
+from adfmeta._verbs._verify import Verification
+from adfmeta._verbs._workers import Crew
+from adfmeta.digest._findings import FileProblem, Finding
 
 COMMAND = """
 import atexit, signal, time
@@ -82,6 +88,56 @@ def test_a_second_signal_does_not_break_into_the_undoing():
     with pytest.raises(KeyboardInterrupt):
         interrupt(signal.SIGTERM, None)
     assert interrupt(signal.SIGTERM, None) is None
+
+
+def test_a_worker_keeps_to_itself_what_the_signal_became():
+    program = "import signal\ntry: signal.raise_signal(signal.SIGTERM)\nfinally: raise ImportError"
+    crew = Crew()
+    ended, after = crew.run([(exec, (program,)), (abs, (-1,))])
+    crew.dismiss()
+    assert (ended.finding.kind, after) == ("crash", 1)
+
+
+@pytest.fixture
+def files(tmp_path):
+    return [write_run(tmp_path / f"{name}.h5") for name in ("first", "second")]
+
+
+def interrupt_with(monkeypatch, first):
+    """Interrupt once the second file is finished, and the first has given only `first`."""
+
+    def start(self, stack, crew):
+        def submit(calls):
+            futures.append(Future())
+            if len(futures) == 2:
+                futures[1].set_result([function(*arguments) for function, arguments in calls])
+            return futures[-1]
+
+        return submit, 8
+
+    def interrupted(future, count):
+        future.set_result(first)
+        raise KeyboardInterrupt
+
+    futures = []
+    monkeypatch.setattr(_dispatch.Dispatcher, "_start", start)
+    monkeypatch.setattr(_dispatch, "_results", interrupted)
+
+
+@pytest.mark.parametrize("first", [[], [FileProblem(Finding("crash", "/", "ended"))]])
+def test_an_interrupted_seal_logs_the_finished_files_alone(files, first, tmp_path, monkeypatch):
+    interrupt_with(monkeypatch, first)
+    with pytest.raises(KeyboardInterrupt):
+        adfmeta.seal(*files, log=tmp_path / "audit.ttl")
+    history = (tmp_path / "audit.ttl").read_text()
+    assert "second.h5" in history and "first.h5" not in history
+
+
+def test_an_interrupted_check_gives_no_file_anothers_description(files, monkeypatch):
+    description = adfmeta.describe(*files)
+    interrupt_with(monkeypatch, [])
+    with pytest.raises(KeyboardInterrupt):
+        next(Verification(_dispatch.Dispatcher()).results(files, description))
 
 
 def outcome_of_waiting(future, steps):
