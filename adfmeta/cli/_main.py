@@ -49,6 +49,8 @@ def main() -> None:
             stream.flush()
         except OSError:  # Python would try again as it ends, and change the exit code
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    if interrupt.received:  # a module that was half imported can crash as Python ends
+        os._exit(code)
     gc.freeze()  # or Python would search all its modules for garbage as it ends
     sys.exit(code)
 

@@ -21,7 +21,7 @@ from adfmeta._verbs._workers import Crew
 from adfmeta.digest._findings import FileProblem, Finding
 
 COMMAND = """
-import atexit, signal, time
+import atexit, os, signal, time
 from adfmeta import AdfmetaError
 from adfmeta.cli import _main
 
@@ -67,6 +67,7 @@ def test_long_work_shows_a_bar_and_a_signal_ends_it(tmp_path, by):
         pytest.param("class Imported: member = Named()", id="wrapped by Python 3.11"),
         pytest.param("try: interrupt()\nfinally: raise RuntimeError", id="replaced"),
         pytest.param("try: interrupt()\nexcept BaseException: return 0", id="caught"),
+        pytest.param("atexit.register(os.abort)\ninterrupt()", id="a crash at exit"),
         pytest.param("Finalized()\nwhile True: time.sleep(0.01)", id="dropped"),
     ],
 )
