@@ -38,7 +38,8 @@ def test_notebook(path, tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
     monkeypatch.delenv("MPLBACKEND", raising=False)
     (folder := tmp_path / "work").mkdir()
-    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": folder}}).execute()
+    resources = {"metadata": {"path": folder}}
+    NotebookClient(notebook, timeout=300, resources=resources, coalesce_streams=True).execute()
 
     outputs = [
         shown
