@@ -1,8 +1,5 @@
 import csv
 import io
-import os
-import pty
-import subprocess
 from datetime import UTC, date, datetime
 from random import Random
 
@@ -14,7 +11,7 @@ from adf_writer import write_adf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from stores.servers import mock
-from support import ADFMETA, run
+from support import on_a_terminal, run
 
 from adfmeta._errors import AdfmetaError
 from adfmeta._verbs._describe import describe
@@ -361,9 +358,7 @@ def test_an_answer_from_nothing_is_no_success(sample):
 
 
 def test_a_terminal_gets_a_table_without_control_characters(sample):
-    ours, theirs = pty.openpty()
     text = "SELECT ?name { <urn:x:b> <urn:x:name> ?name }"
-    subprocess.run([ADFMETA, "query", sample, "-q", text], stdout=theirs, check=True)
-    lines = os.read(ours, 4096).decode().splitlines()
-    os.close(ours), os.close(theirs)
-    assert lines == ["name", "─" * 15, '=1+1 <b>\\t"\\x1b', "1 row"]
+    shown, code = on_a_terminal("query", sample, "-q", text)
+    assert code == 0
+    assert shown.splitlines() == ["name", "─" * 15, '=1+1 <b>\\t"\\x1b', "1 row"]

@@ -89,10 +89,7 @@ class Dispatcher:
             except KeyboardInterrupt:
                 if writes and not self._executor:
                     crew.dismiss()
-                    for files, future in waiting:
-                        for entry, result in zip(files, result_of(future), strict=False):
-                            if not isinstance(result, AdfmetaError):  # the signal may be its cause
-                                yield entry, result
+                    yield from _finished(waiting)
                 raise
 
     def _start(self, stack: ExitStack, crew: Crew) -> tuple[_Submit, int]:
@@ -144,6 +141,14 @@ def _results(future: Future[list[Any]], count: int) -> list[Any]:
     except Exception as error:  # an Executor gave up, as Dask does when workers keep dying
         advice = "Check that its workers run, have this adfmeta installed and see the files."
         return [AdfmetaError(f"the executor failed: {error!r}", advice)] * count
+
+
+def _finished(waiting: _Waiting) -> Iterator[tuple[Entry, Any]]:
+    """What a dismissed crew got done. Errors are left out, as the signal may be their cause."""
+    for files, future in waiting:
+        for entry, result in zip(files, result_of(future), strict=False):
+            if not isinstance(result, AdfmetaError):
+                yield entry, result
 
 
 def _batches(work: Iterable[tuple[Entry, Plan]]) -> Iterator[list[tuple[Entry, Plan]]]:

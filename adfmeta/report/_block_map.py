@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adfmeta.digest._compare import shape_text
-from adfmeta.digest._grid import Grid, region_text
+from adfmeta.digest._grid import Grid, all_of, region_text
 from adfmeta.digest._summary import counted
 from adfmeta.report._block_states import State, States
 
@@ -115,7 +115,7 @@ def block_map(grid: Grid, states: States) -> BlockMap:
 
     def tip(cell: int) -> tuple[int, int, str]:
         row, column = divmod(cell, columns)
-        region = [(0, size) for size in grid.shape]
+        region = list(all_of(grid.shape))
         for axis, place in zip(axes, [cell] if is_strip else [row, column], strict=True):
             region[axis.dimension] = axis.start(place), axis.start(place + 1)
         text = f"{region_text(tuple(region))}: {LOOKS[State(cells[cell])].label}"

@@ -104,6 +104,17 @@ def files(tmp_path):
     return [write_run(tmp_path / f"{name}.h5") for name in ("first", "second")]
 
 
+def test_an_interruption_still_gives_the_results_that_are_ready(files, tmp_path, monkeypatch):
+    def interrupted(future, count):
+        future.result()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(_dispatch, "_results", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        adfmeta.seal(*files, log=tmp_path / "audit.ttl", jobs=1)
+    assert "first.h5" in (tmp_path / "audit.ttl").read_text()
+
+
 def interrupt_with(monkeypatch, first):
     """Interrupt once the second file is finished, and the first has given only `first`."""
 
