@@ -54,11 +54,11 @@ def describe(
 
     Example: adfmeta describe run.h5 -o run.ttl
     """
-    from adfmeta._archive.listing import Choice
+    from adfmeta._check.describe_request import DescribeRequest
+    from adfmeta._check.options import plan_for
     from adfmeta._cli.printer import Printer
+    from adfmeta._files.listing import Choice
     from adfmeta._graph.description.save import write_description
-    from adfmeta._run.describe_request import DescribeRequest
-    from adfmeta._run.options import plan_for
     from adfmeta._verbs.describe import run_describe
 
     def write(turtle: Iterable[bytes]) -> None:

@@ -10,7 +10,7 @@ from adfmeta._cli.options import dispatching
 from adfmeta._limits import STALL_TIMEOUT
 
 if TYPE_CHECKING:
-    from adfmeta._tasks.request import Result
+    from adfmeta._workers.request import Result
 
 
 def hash(
@@ -25,10 +25,10 @@ def hash(
 
     Example: adfmeta hash run.h5 -a md5
     """
+    from adfmeta._check.options import plan_for
+    from adfmeta._check.recorder import Results
     from adfmeta._cli.printer import Printer
     from adfmeta._digest.outcome import FileReport
-    from adfmeta._run.options import plan_for
-    from adfmeta._run.recorder import Results
     from adfmeta._verbs.hash import hash_each
 
     def show(result: "Result") -> None:

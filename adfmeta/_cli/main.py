@@ -14,8 +14,8 @@ from adfmeta._errors import AdfmetaError, Unexpected, explained
 from adfmeta._interrupts import INTERRUPTED, Interrupter
 from adfmeta._platform import standard_stream
 from adfmeta._report.text import printable
+from adfmeta._session import Session, within
 from adfmeta._workers.pool import WorkerPool, is_debugging
-from adfmeta._workers.session import Session, within
 from adfmeta._workers.worker_main import OBJECTS_BETWEEN_COLLECTIONS
 from adfmeta.engines._hdf5.file.superblock import recognizes
 
@@ -108,10 +108,10 @@ def _run(arguments: list[str]) -> int:
         is_reading = bool(arguments) and arguments[0] in _READING_COMMANDS
         if is_reading and any(word.startswith("s3://") for word in arguments):
             for _ in range(1 + any(re.fullmatch("s3://.*/", word) for word in arguments)):
-                pool.prepare("adfmeta._remote.s3")  # s3fs takes longer still
+                pool.prepare("adfmeta._files.remote.s3")  # s3fs takes longer still
         elif arguments[:1] == ["verify"] and _starts_with_bytes(arguments):
             for _ in range(1 + any(map(os.path.isdir, arguments))):
-                pool.prepare("adfmeta._tasks.verify")
+                pool.prepare("adfmeta._check.tasks.verify")
         elif is_reading and _names_hdf5(arguments[1:]):
             pool.prepare("adfmeta.engines._hdf5.seal.verify")
         from adfmeta._cli.app import invoke

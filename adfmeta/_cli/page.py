@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from adfmeta._cli.printer import Printer
-    from adfmeta._tasks.request import Result
+    from adfmeta._workers.request import Result
 
 
 @contextmanager
@@ -17,9 +17,9 @@ def with_page(
     if output is None:
         yield printer.add
         return
+    from adfmeta._check.recorder import collect
     from adfmeta._output import refuse_overwriting
     from adfmeta._report.html import check_page_path, is_report
-    from adfmeta._run.recorder import collect
 
     refuse_overwriting(output, filter(None, inputs), is_report)
     check_page_path(output)

@@ -13,8 +13,8 @@ from adfmeta._errors import Status, explained, worst
 from adfmeta._report.audit import Audit, RunNote
 from adfmeta._report.report import Report
 from adfmeta._report.text import Paint, file_lines, plain, printable
-from adfmeta._tasks.request import Result, Skipped
-from adfmeta._workers.session import current, within
+from adfmeta._session import current, within
+from adfmeta._workers.request import Result, Skipped
 
 _COLOURS = {Status.INTACT: 32, Status.DAMAGED: 31, Status.ERROR: 31, Status.UNVERIFIABLE: 33}
 

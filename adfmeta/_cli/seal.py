@@ -42,8 +42,8 @@ def seal(
 
     Example: adfmeta seal run.h5 --changed '/detector/absorbance[100:200,:]'
     """
+    from adfmeta._check.options import plan_for
     from adfmeta._cli.printer import Printer
-    from adfmeta._run.options import plan_for
     from adfmeta._verbs.seal import seal_each
 
     with (

@@ -75,11 +75,11 @@ def verify(
 
     Example: adfmeta verify run.h5 --against run.ttl --html report.html
     """
-    from adfmeta._archive.audit import Schedule
-    from adfmeta._archive.listing import Choice
+    from adfmeta._check.audit import Schedule
+    from adfmeta._check.tasks.verify import Method
     from adfmeta._cli.printer import Printer
     from adfmeta._digest.ignore import Ignore
-    from adfmeta._tasks.verify import Method
+    from adfmeta._files.listing import Choice
     from adfmeta._verbs.verify import VerifyRequest, run_verify
 
     with Printer(as_json=as_json) as printer:

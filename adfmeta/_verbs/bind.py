@@ -32,7 +32,7 @@ def bind(graph: GraphSource, data: StrPath) -> "LiveGraph":
         AdfmetaError: The graph cannot be read, or `data` does not exist.
         UnverifiableError: The graph describes no file.
     """
-    from adfmeta._run.graph_sources import graph_quads
+    from adfmeta._check.graph_sources import graph_quads
 
     return bind_quads(graph_quads(graph, describing=False), data)
 
@@ -53,17 +53,17 @@ def bind_quads(quads: "Iterable[ox.Quad]", data: StrPath) -> "LiveGraph":
 
 def read_data(canonicalization: str, path: str, plan: "Plan") -> "Tree":
     """On all cores, and on the command line in a worker that may crash."""
+    from adfmeta._session import call
     from adfmeta._workers.dispatch import cores
-    from adfmeta._workers.session import call
 
     return call(_read_here, canonicalization, path, replace(plan, jobs=cores()))
 
 
 def _read_here(canonicalization: str, path: str, plan: "Plan") -> "Tree":
+    from adfmeta._check.tasks.read import user_block_digest
     from adfmeta._graph.live.data_files import read_by
     from adfmeta._graph.vocabulary import is_hdf5
-    from adfmeta._tasks.read import user_block_digest
-    from adfmeta._workers.session import current
+    from adfmeta._session import current
 
     tree = read_by(canonicalization, path, replace(plan, progress=current().advance))
     if is_hdf5(canonicalization) and not plan.only:

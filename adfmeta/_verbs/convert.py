@@ -5,21 +5,21 @@ import warnings
 from dataclasses import replace
 from itertools import chain
 
-from adfmeta._archive.checksum_lists import (
-    is_checksum_list,
-    is_sha256_name,
-    list_lines,
-    sha256_digests,
-)
 from adfmeta._digest.findings import FileProblem, FindingKind
 from adfmeta._digest.outcome import counted
 from adfmeta._errors import AdfmetaError
+from adfmeta._files.remote import is_url, public
 from adfmeta._graph.history.format import is_history
 from adfmeta._graph.io.document import Document
 from adfmeta._graph.io.formats import HDT, N_QUADS, N_TRIPLES, format_by_extension, output_format
 from adfmeta._graph.io.save import open_output, write_quads
 from adfmeta._output import refuse_overwriting
-from adfmeta._remote import is_url, public
+from adfmeta._records.checksum_lists import (
+    is_checksum_list,
+    is_sha256_name,
+    list_lines,
+    sha256_digests,
+)
 from adfmeta._types import DataSource, GraphSource, StrPath
 
 
@@ -82,16 +82,16 @@ def convert(
             for chunk in ntriples_chunks(document.path_or_bytes()):
                 stream.write(chunk)
     else:
+        from adfmeta._check.graph_sources import graph_quads
         from adfmeta._graph.io.load import read_quads
-        from adfmeta._run.graph_sources import graph_quads
 
         quads = read_quads(document) if document else graph_quads(source, source_format, whole=True)
         write_quads(quads, output, format=target, merge=merge)
 
 
 def _write_list(source: GraphSource | DataSource, output: StrPath, format: str | None) -> None:
+    from adfmeta._check.graph_sources import graph_name, graph_quads
     from adfmeta._graph.description.contents import Contents
-    from adfmeta._run.graph_sources import graph_name, graph_quads
 
     contents, graph = Contents.of(graph_quads(source, format, describing=False)), graph_name(source)
     trees = {name: contents.summary(name) for name in contents.names()}

@@ -7,21 +7,21 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from adfmeta._archive.listing import Choice, as_sources
+from adfmeta._check.describe_request import DescribeRequest, check_output
+from adfmeta._check.notes import noting_gone, noting_links
+from adfmeta._check.options import as_tuple, plan_for, start_run
+from adfmeta._check.recorder import Results, collect, error_for
+from adfmeta._check.replacing import replace_description
 from adfmeta._errors import Status, worst
+from adfmeta._files.file import stamp_of
+from adfmeta._files.listing import Choice, as_sources
 from adfmeta._graph.description.save import write_description
 from adfmeta._graph.io.formats import output_format
 from adfmeta._report.audit import RunNote
 from adfmeta._report.report import Report
-from adfmeta._run.describe_request import DescribeRequest, check_output
-from adfmeta._run.notes import noting_gone, noting_links
-from adfmeta._run.options import as_tuple, plan_for, start_run
-from adfmeta._run.recorder import Results, collect, error_for
-from adfmeta._run.replacing import replace_description
-from adfmeta._tasks.access import stamp_of
-from adfmeta._tasks.request import Result
 from adfmeta._types import DataSource, StrPath
 from adfmeta._workers.dispatch import Dispatcher
+from adfmeta._workers.request import Result
 
 if TYPE_CHECKING:
     import pyoxigraph
@@ -176,7 +176,7 @@ def run_describe(
     needing_answers = () if request.update and request.replaced else request.sources
     with Results(needing_answers, request.log, run, noting_gone(noting_links(show))) as results:
         if request.update:
-            from adfmeta._run.updating import update_description
+            from adfmeta._check.updating import update_description
 
             update_description(request, dispatcher, run, results)
         else:

@@ -5,37 +5,38 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from adfmeta._archive.listing import is_folder
-from adfmeta._archive.pairs import Comparison, Pair
-from adfmeta._archive.sides import (
+from adfmeta._check.graph_sources import graph_name, is_data
+from adfmeta._check.options import announce
+from adfmeta._check.pairs import Comparison, Pair
+from adfmeta._check.recorder import Results, collect, error_for
+from adfmeta._check.references import local_copy, open_catalog
+from adfmeta._check.sides import (
     Side,
     compare_folders,
     data_and_its_records,
     described_side,
     listed_side,
 )
-from adfmeta._archive.verification import Verification
+from adfmeta._check.tasks.verify import Method
+from adfmeta._check.verification import Verification
 from adfmeta._digest.equality import Tolerance
 from adfmeta._digest.findings import FileProblem
 from adfmeta._digest.ignore import Ignore
 from adfmeta._digest.outcome import FileReport
 from adfmeta._errors import AdfmetaError, Status
+from adfmeta._files.file import File
+from adfmeta._files.listing import is_folder
+from adfmeta._files.remote import file_name, is_url, public
 from adfmeta._graph.io.document import Document
 from adfmeta._graph.io.formats import HDT, format_by_extension
-from adfmeta._remote import file_name, is_url, public
 from adfmeta._report.report import Report
-from adfmeta._run.graph_sources import graph_name, is_data
-from adfmeta._run.options import announce
-from adfmeta._run.recorder import Results, collect, error_for
-from adfmeta._run.references import local_copy, open_catalog
-from adfmeta._tasks.request import Entry, Result
-from adfmeta._tasks.verify import Method
 from adfmeta._types import DataSource, GraphSource, StrPath
 from adfmeta._workers.dispatch import Dispatcher
+from adfmeta._workers.request import Result
 from adfmeta.engines._base import is_path, source_name
 
 if TYPE_CHECKING:
-    from adfmeta._archive.catalog import Catalog
+    from adfmeta._records.catalog import Catalog
 
 _SELDOM_RDF = (".json", ".xml", ".json.gz", ".xml.gz")
 
@@ -120,7 +121,7 @@ def differences(
 
 
 def _compared(old: Side, new: Side, comparison: Comparison, shown: str | None) -> Iterator[Result]:
-    announce(v for side in (old, new) for v in side.files.values() if isinstance(v, Entry))
+    announce(v for side in (old, new) for v in side.files.values() if isinstance(v, File))
     if len(old.files) == len(new.files) == 1 and not (old.is_folder or new.is_folder):
         (before,), ((name, after),) = old.files.values(), new.files.items()
         (report,) = comparison.reports([Pair(shown or name, before, after)])

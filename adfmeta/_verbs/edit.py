@@ -6,12 +6,12 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from adfmeta._check.changing import require_local_paths
+from adfmeta._check.options import start_run
+from adfmeta._check.recorder import Results, error_for
 from adfmeta._digest.findings import finding_for
 from adfmeta._digest.outcome import Outcome
 from adfmeta._errors import AdfmetaError
-from adfmeta._run.changing import require_local_paths
-from adfmeta._run.options import start_run
-from adfmeta._run.recorder import Results, error_for
 from adfmeta._types import StrPath
 from adfmeta._workers.dispatch import Dispatcher
 from adfmeta.engines._base import Plan

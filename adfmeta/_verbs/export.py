@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from urllib.parse import parse_qs
 
 from adfmeta._errors import AdfmetaError, DamagedError
+from adfmeta._files.remote import public
 from adfmeta._graph.io.document import refuse_reading_twice
 from adfmeta._graph.stores.embedded import FolderStore
 from adfmeta._limits import HTTP_TIMEOUT
 from adfmeta._output import refuse_overwriting
-from adfmeta._remote import public
 from adfmeta._types import DataSource, GraphSource, StrPath
 from adfmeta.engines._base import is_path
 
@@ -134,8 +134,8 @@ def _is_url(to: StrPath) -> bool:
 
 
 def _read(source: Any, metadata: bool) -> dict[Any, list["ox.Triple"]]:
+    from adfmeta._check.graph_sources import graph_quads
     from adfmeta._graph.history.verify import warn_if_left_out
-    from adfmeta._run.graph_sources import graph_quads
 
     warn_if_left_out(source)
     graphs: dict[Any, dict[ox.Triple, None]] = {}

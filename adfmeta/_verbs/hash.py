@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 
-from adfmeta._archive.listing import as_sources, entries, is_folder
+from adfmeta._check.options import announce, plan_for
+from adfmeta._check.recorder import collect, error_for
+from adfmeta._check.tasks.read import hash_file
 from adfmeta._errors import AdfmetaError
-from adfmeta._remote import public
-from adfmeta._run.options import announce, plan_for
-from adfmeta._run.recorder import collect, error_for
-from adfmeta._tasks.read import hash_file
-from adfmeta._tasks.request import Request, Result
+from adfmeta._files.listing import as_sources, is_folder, list_files
+from adfmeta._files.remote import public
 from adfmeta._types import DataSource
 from adfmeta._workers.dispatch import Dispatcher
+from adfmeta._workers.request import Request, Result
 from adfmeta.engines._base import Plan, Source, source_name
 
 
@@ -50,5 +50,5 @@ def hash(
 
 
 def hash_each(sources: Sequence[Source], plan: Plan, dispatcher: Dispatcher) -> Iterator[Result]:
-    announce(entries(sources))
-    return dispatcher.reports(hash_file, (Request(entry, plan) for entry in entries(sources)))
+    announce(list_files(sources))
+    return dispatcher.reports(hash_file, (Request(file, plan) for file in list_files(sources)))

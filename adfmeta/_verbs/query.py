@@ -49,10 +49,10 @@ def query(
     Raises:
         AdfmetaError: The query is not valid, or a source or an ontology cannot be read.
     """
+    from adfmeta._check.graph_sources import graph_quads, is_data
     from adfmeta._graph.sparql import coverage
     from adfmeta._graph.sparql.dataset import Reasoning, add_usual_spelling, merged_store
     from adfmeta._graph.sparql.run import Query
-    from adfmeta._run.graph_sources import graph_quads, is_data
 
     if (text is None) == (named is None):
         raise AdfmetaError("one query is needed", 'Give either text="SELECT ..." or named="...".')

@@ -2,9 +2,9 @@
 
 from typing import Any, TypeAlias
 
+from adfmeta._check.recorder import error_for
 from adfmeta._errors import AdfmetaError
-from adfmeta._remote import is_url, public
-from adfmeta._run.recorder import error_for
+from adfmeta._files.remote import is_url, public
 from adfmeta._types import DataSource, GraphSource
 from adfmeta._verbs.verify import verify
 from adfmeta.engines._registry import HDF5, engine_for

@@ -4,27 +4,27 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from adfmeta._archive.checksum_lists import is_checksum_list, listed_trees
+from adfmeta._check.graph_sources import described_trees, is_data
 from adfmeta._digest.findings import FileProblem
 from adfmeta._digest.outcome import FileReport, counted
 from adfmeta._digest.tree import Tree
 from adfmeta._errors import AdfmetaError, DamagedError, Status, UnverifiableError
+from adfmeta._files.remote import is_url, public
 from adfmeta._graph.history.format import is_history
 from adfmeta._graph.history.paths import name_of
 from adfmeta._graph.history.verify import read_history
 from adfmeta._graph.history.versions import baselines
-from adfmeta._remote import is_url, public
-from adfmeta._report.report import Report
-from adfmeta._run.graph_sources import described_trees, is_data
-from adfmeta._signatures import ssh
-from adfmeta._signatures.check import cut_to_signed, is_weak, private_copy, refuse_weak
-from adfmeta._signatures.signature_file import (
+from adfmeta._records.checksum_lists import is_checksum_list, listed_trees
+from adfmeta._records.signatures import ssh
+from adfmeta._records.signatures.check import cut_to_signed, is_weak, private_copy, refuse_weak
+from adfmeta._records.signatures.signature_file import (
     Extent,
     Signature,
     read_signature,
     signature_path,
     write_signature,
 )
+from adfmeta._report.report import Report
 from adfmeta._types import StrPath
 from adfmeta._verbs.validate import validate
 

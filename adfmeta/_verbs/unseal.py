@@ -5,16 +5,16 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 
-from adfmeta._archive.listing import as_sources
+from adfmeta._check.changing import change_each, require_local_paths
+from adfmeta._check.options import start_run
+from adfmeta._check.recorder import Results, collect, raise_if_alone
+from adfmeta._check.tasks.seal import unseal_file
 from adfmeta._errors import Status
+from adfmeta._files.listing import as_sources
 from adfmeta._report.report import Report
-from adfmeta._run.changing import change_each, require_local_paths
-from adfmeta._run.options import start_run
-from adfmeta._run.recorder import Results, collect, raise_if_alone
-from adfmeta._tasks.request import Result
-from adfmeta._tasks.seal import unseal_file
 from adfmeta._types import StrPath
 from adfmeta._workers.dispatch import Dispatcher
+from adfmeta._workers.request import Result
 from adfmeta.engines._base import Plan, Source
 
 

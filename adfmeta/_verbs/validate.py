@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any
 
 from adfmeta._errors import AdfmetaError, Status
+from adfmeta._files.remote import public
 from adfmeta._graph.io.document import refuse_reading_twice
 from adfmeta._graph.validation.result import GraphValidation, Violation
-from adfmeta._remote import public
 from adfmeta._report.validation import Validation
 from adfmeta._types import DataSource, GraphSource, StrPath
 from adfmeta._verbs.bind import read_data
@@ -44,11 +44,11 @@ def validate(
         AdfmetaError: The shapes or ontologies cannot be read, use an unknown sh: term, would reach
             the network, or have no target.
     """
+    from adfmeta._check.graph_sources import graph_quads, is_data
     from adfmeta._graph.history.verify import left_out
     from adfmeta._graph.live.graph import LiveGraph
     from adfmeta._graph.validation.criteria import read_criteria
     from adfmeta._graph.validation.validator import check_graph
-    from adfmeta._run.graph_sources import graph_quads, is_data
 
     if not graphs:
         raise AdfmetaError("there is nothing to validate", "Name at least one graph.")

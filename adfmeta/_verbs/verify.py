@@ -7,28 +7,28 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import timedelta
 
-from adfmeta._archive.audit import Auditor, Schedule
-from adfmeta._archive.listing import Choice, as_sources, is_folder
-from adfmeta._archive.verification import Verification
+from adfmeta._check.audit import Auditor, Schedule
+from adfmeta._check.graph_sources import graph_name, is_data
+from adfmeta._check.notes import noting_links
+from adfmeta._check.options import as_tuple, isolated, start_run
+from adfmeta._check.recorder import Results, collect, raise_if_alone
+from adfmeta._check.references import local_copy, open_catalog
+from adfmeta._check.tasks.verify import Method
+from adfmeta._check.verification import Verification
 from adfmeta._digest.findings import FileProblem
 from adfmeta._digest.ignore import Ignore
 from adfmeta._digest.outcome import FileReport
 from adfmeta._errors import AdfmetaError, Status
+from adfmeta._files.listing import Choice, as_sources, is_folder
+from adfmeta._files.remote import is_url, public
 from adfmeta._graph.history.format import is_history
 from adfmeta._graph.io.formats import format_by_extension
-from adfmeta._remote import is_url, public
+from adfmeta._records.signatures.check import unchecked_note, verify_signed
 from adfmeta._report.audit import RunNote
 from adfmeta._report.report import Report
-from adfmeta._run.graph_sources import graph_name, is_data
-from adfmeta._run.notes import noting_links
-from adfmeta._run.options import as_tuple, isolated, start_run
-from adfmeta._run.recorder import Results, collect, raise_if_alone
-from adfmeta._run.references import local_copy, open_catalog
-from adfmeta._signatures.check import unchecked_note, verify_signed
-from adfmeta._tasks.request import Result
-from adfmeta._tasks.verify import Method
 from adfmeta._types import DataSource, GraphSource, StrPath
 from adfmeta._workers.dispatch import Dispatcher
+from adfmeta._workers.request import Result
 from adfmeta.engines._base import Source, is_path, source_name
 
 
@@ -194,7 +194,7 @@ def _results(request: VerifyRequest, dispatcher: Dispatcher, stack: ExitStack) -
 def _against_history(
     request: VerifyRequest, log: StrPath, dispatcher: Dispatcher, outputs: list[StrPath | None]
 ) -> Iterator[Result]:
-    from adfmeta._archive.baseline import against_history
+    from adfmeta._check.baseline import against_history
 
     refused = {
         "a second --against": len(request.against) > 1,

@@ -19,12 +19,13 @@ from typing import Any, TypeVar
 from adfmeta._digest.findings import finding_for
 from adfmeta._digest.outcome import Outcome
 from adfmeta._errors import AdfmetaError
+from adfmeta._files.file import File
+from adfmeta._files.remote.urls import is_url
 from adfmeta._limits import MIB, STALL_TIMEOUT
-from adfmeta._remote.urls import is_url
-from adfmeta._tasks.request import Entry, Request, Result, Skipped
+from adfmeta._session import Pool, current
 from adfmeta._workers.flight import BATCH_BYTES, Flight, Submit, Task, run_here, stays_here
 from adfmeta._workers.pool import Call, WorkerPool
-from adfmeta._workers.session import current
+from adfmeta._workers.request import Request, Result, Skipped
 
 __all__ = ["Dispatcher", "Task", "cores"]
 
@@ -63,7 +64,7 @@ class Dispatcher:
         writes: bool = False,
         split: bool = True,
         patience: float = math.inf,
-    ) -> Iterator[tuple[Entry, T | Outcome | Skipped]]:
+    ) -> Iterator[tuple[File, T | Outcome | Skipped]]:
         """A task that fails gives an Outcome with the cause.
 
         `work` is taken only as workers become free. If the task `writes`, an interruption still
@@ -80,10 +81,10 @@ class Dispatcher:
             results = self._in_workers(task, planned, writes, smallest_shared, patience)
         else:
             results = (self._in_this_process(task, r, smallest_shared) for r in planned)
-        for entry, result in results:
+        for file, result in results:
             if isinstance(result, AdfmetaError):
                 result = Outcome([finding_for(result)])
-            yield entry, result
+            yield file, result
 
     def reports(
         self,
@@ -94,11 +95,11 @@ class Dispatcher:
         split: bool = True,
     ) -> Iterator[Result]:
         """Like `each`, for a task whose outcome is the file's answer."""
-        for entry, result in self.each(task, work, writes=writes, split=split):
-            yield result if isinstance(result, Skipped) else result.report(entry.shown)
+        for file, result in self.each(task, work, writes=writes, split=split):
+            yield result if isinstance(result, Skipped) else result.report(file.shown)
 
     def _with_threads(self, request: Request, alone: bool) -> Request:
-        is_large = request.entry.size >= _LARGE_FILE
+        is_large = request.file.size >= _LARGE_FILE
         shared = min(self.jobs, _THREADS_BESIDE_OTHERS) if is_large else 1
         jobs = self.jobs if alone else shared
         if jobs == request.plan.jobs:
@@ -115,12 +116,12 @@ class Dispatcher:
 
     def _in_this_process(
         self, task: Task[T], request: Request, smallest_shared: int | None
-    ) -> tuple[Entry, Any]:
+    ) -> tuple[File, Any]:
         """Workers start only if the first share finds enough work for them."""
         # In a frozen or embedding program, sys.executable would start that program again.
         is_python = os.path.basename(sys.executable or "").lower().startswith("python")
         if not (is_python and _is_shared(request, smallest_shared)):
-            return request.entry, run_here(task, request)
+            return request.file, run_here(task, request)
         with ExitStack() as stack:
             flight = Flight(task, self._start(stack, WorkerPool())[0], here=True)
             stack.callback(flight.cancel)
@@ -135,7 +136,7 @@ class Dispatcher:
         writes: bool,
         smallest_shared: int | None,
         patience: float,
-    ) -> Iterator[tuple[Entry, Any]]:
+    ) -> Iterator[tuple[File, Any]]:
         pool = current().pool or WorkerPool()
         with ExitStack() as stack:
             submit, window = self._start(stack, pool)
@@ -160,7 +161,7 @@ class Dispatcher:
                     yield from flight.finished()
                 raise
 
-    def _start(self, stack: ExitStack, pool: WorkerPool) -> tuple[Submit, int]:
+    def _start(self, stack: ExitStack, pool: Pool) -> tuple[Submit, int]:
         """A function that starts calls, and how many batches may be under way."""
         session, timeout = current(), self._timeout
         if executor := self._executor:
@@ -178,10 +179,10 @@ class Dispatcher:
 
 
 def _is_shared(request: Request, smallest: int | None) -> bool:
-    entry = request.entry
-    if smallest is None or entry.size < smallest or request.plan.only:
+    file = request.file
+    if smallest is None or file.size < smallest or request.plan.only:
         return False
-    return not (stays_here(entry) or is_url(entry.source) or entry.link is not None)
+    return not (stays_here(file) or is_url(file.source) or file.link is not None)
 
 
 def _batches(work: Iterable[Request], smallest_shared: int | None) -> Iterator[list[Request]]:
@@ -189,13 +190,13 @@ def _batches(work: Iterable[Request], smallest_shared: int | None) -> Iterator[l
     batch: list[Request] = []
     size, most = 0, 1
     for request in work:
-        entry = request.entry
-        apart = stays_here(entry) or _is_shared(request, smallest_shared)
-        if batch and (apart or size + entry.size > BATCH_BYTES):
+        file = request.file
+        apart = stays_here(file) or _is_shared(request, smallest_shared)
+        if batch and (apart or size + file.size > BATCH_BYTES):
             yield batch
             batch, size = [], 0
         batch.append(request)
-        size += entry.size
+        size += file.size
         if apart or len(batch) >= most or size >= BATCH_BYTES:
             yield batch
             batch, size, most = [], 0, min(most + 1, _BATCH_FILES)

@@ -14,15 +14,15 @@ from typing import Any, TypeVar
 
 from adfmeta._digest.findings import FileProblem
 from adfmeta._errors import AdfmetaError
+from adfmeta._files.file import SKIP, File, stamp_of
+from adfmeta._files.remote.urls import is_url
 from adfmeta._interrupts import result_of
 from adfmeta._limits import MIB
-from adfmeta._remote.urls import is_url
-from adfmeta._tasks.access import stamp_of
-from adfmeta._tasks.request import SKIP, Entry, Request, Skipped
-from adfmeta._tasks.split import for_shares, read_share
+from adfmeta._session import current
 from adfmeta._workers.pool import Call
-from adfmeta._workers.session import current
+from adfmeta._workers.request import Request, Skipped
 from adfmeta._workers.sharing import Sharing
+from adfmeta._workers.split import for_shares, read_share
 from adfmeta.engines._base import is_path
 from adfmeta.engines._read_errors import WRONG_PATH, explaining_read_errors
 
@@ -38,7 +38,7 @@ _WAKE_UP = 0.1  # seconds; a signal that reaches another thread ends no wait
 class _Batch:
     """Files that go to one worker. There is no `future` yet while shares are being read."""
 
-    entries: list[Entry]
+    files: list[File]
     size: int
     future: Future[list[Any]] | None = None
     sharing: Sharing | None = None
@@ -69,8 +69,8 @@ class Flight:
         self._events: SimpleQueue[None] = SimpleQueue()
 
     def add(self, requests: list[Request], *, shared: bool) -> None:
-        entries = [request.entry for request in requests]
-        batch = _Batch(entries, sum(entry.size for entry in entries))
+        files = [request.file for request in requests]
+        batch = _Batch(files, sum(file.size for file in files))
         if self._on_cluster:
             requests = list(map(_with_absolute_path, requests))
         batch.sharing = self._share_out(requests[0]) if shared else None
@@ -99,7 +99,7 @@ class Flight:
         is_slow = time.monotonic() - oldest.added > self._patience
         return next(filter(_Batch.is_done, self.batches if is_slow else [oldest]), None)
 
-    def collect(self) -> Iterable[tuple[Entry, Any]]:
+    def collect(self) -> Iterable[tuple[File, Any]]:
         """Waits for the next batch's results."""
         while not self.ready() and (
             self._patience < math.inf or any(batch.sharing for batch in self.batches)
@@ -107,19 +107,19 @@ class Flight:
             self.wait()
         batch = self.ready() or self.batches[0]
         assert batch.future
-        results = _results(batch.future, len(batch.entries))
+        results = _results(batch.future, len(batch.files))
         self.batches.remove(batch)
         if self._on_cluster:
             current().advance(batch.size)
-        return zip(batch.entries, results, strict=True)
+        return zip(batch.files, results, strict=True)
 
-    def finished(self) -> Iterator[tuple[Entry, Any]]:
+    def finished(self) -> Iterator[tuple[File, Any]]:
         """What a dismissed pool got done. Errors are left out, as the signal may be their cause."""
         for batch in self.batches:
             results = result_of(batch.future) if batch.future else []
-            for entry, result in zip(batch.entries, results, strict=False):
+            for file, result in zip(batch.files, results, strict=False):
                 if not isinstance(result, AdfmetaError):
-                    yield entry, result
+                    yield file, result
 
     def cancel(self) -> None:
         for batch in self.batches:
@@ -129,15 +129,15 @@ class Flight:
                 batch.future.cancel()
 
     def _send(self, requests: list[Request]) -> Future[list[Any]]:
-        if self._here or stays_here(requests[0].entry):
+        if self._here or stays_here(requests[0].file):
             return _done(run_here(self._task, requests[0]))
         future = self._submit([(_run_task, (self._task, request)) for request in requests])
         future.add_done_callback(self._wake)
         return future
 
     def _share_out(self, request: Request) -> Sharing | None:
-        stamp = request.entry.stamp or stamp_of(request.entry.source)
-        request = request._replace(entry=request.entry._replace(stamp=stamp))
+        stamp = request.file.stamp or stamp_of(request.file.source)
+        request = request._replace(file=request.file._replace(stamp=stamp))
         bare = for_shares(request)
         if stamp is None or bare is None:
             return None
@@ -164,30 +164,30 @@ def _done(result: object) -> Future[list[Any]]:
 
 def _run_task(task: Callable[..., T], request: Request, *more: object) -> T:
     """Call `task`, with its progress going to the session of the process that it runs in."""
-    entry, plan, _ = request
-    is_stale = plan._parts and stamp_of(entry.source) != entry.stamp
+    file, plan, _ = request
+    is_stale = plan._parts and stamp_of(file.source) != file.stamp
     plan = replace(plan, progress=current().advance, _parts=() if is_stale else plan._parts)
     with explaining_read_errors(but=WRONG_PATH):
         return task(request._replace(plan=plan), *more)
 
 
-def stays_here(entry: Entry) -> bool:
-    return bool(entry.obstacle) or not is_path(entry.source)
+def stays_here(file: File) -> bool:
+    return bool(file.obstacle) or not is_path(file.source)
 
 
 def _with_absolute_path(request: Request) -> Request:
-    entry = request.entry
-    if stays_here(entry) or is_url(entry.source):
+    file = request.file
+    if stays_here(file) or is_url(file.source):
         return request
-    return request._replace(entry=entry._replace(source=os.path.abspath(entry.source)))
+    return request._replace(file=file._replace(source=os.path.abspath(file.source)))
 
 
 def run_here(task: Task[T], request: Request) -> T | Skipped | AdfmetaError:
-    entry = request.entry
-    if entry.obstacle == SKIP:
-        return Skipped(entry.shown)
-    if entry.obstacle:
-        return FileProblem(entry.failure)
+    file = request.file
+    if file.obstacle == SKIP:
+        return Skipped(file.shown)
+    if file.obstacle:
+        return FileProblem(file.failure)
     try:
         return _run_task(task, request)
     except AdfmetaError as error:

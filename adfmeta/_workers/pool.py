@@ -218,7 +218,7 @@ class _ErrorOutput(threading.Thread):
 
 
 def _clean_up_after_worker() -> None:
-    from adfmeta._remote import remove_abandoned_downloads
+    from adfmeta._files.remote import remove_abandoned_downloads
 
     remove_abandoned_downloads()
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from adfmeta._digest.findings import FileProblem, FindingKind
-from adfmeta._tasks.request import Request
+from adfmeta._workers.request import Request
 
 # Starts reading a share. The future's list holds what `_tasks.split.read_share` returns, or raises.
 StartShare = Callable[[Hashable], Future[list[Any]]]

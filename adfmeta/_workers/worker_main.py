@@ -15,7 +15,7 @@ from typing import Any, BinaryIO
 from adfmeta._errors import explained
 from adfmeta._interrupts import Interrupter
 from adfmeta._platform import WINDOWS
-from adfmeta._workers.session import Session, within
+from adfmeta._session import Session, within
 
 OBJECTS_BETWEEN_COLLECTIONS = 50_000  # imports and growing trees leave nothing to collect
 _HEARTBEAT = 0.1  # seconds

@@ -8,7 +8,7 @@ import pytest
 from samples import changing, found
 
 import adfmeta
-from adfmeta._archive import pairs
+from adfmeta._check import pairs
 
 SHAPE = (48, 100, 120)
 

@@ -16,7 +16,7 @@ from support import posix_only
 
 import adfmeta
 from adfmeta import AdfmetaError
-from adfmeta._archive import pairs
+from adfmeta._check import pairs
 
 
 @pytest.fixture(autouse=True)

@@ -10,9 +10,10 @@ import pytest
 from reference import Reference
 
 import adfmeta
+from adfmeta._files.file import File
 from adfmeta._limits import GIB
-from adfmeta._tasks.request import Entry, Request
 from adfmeta._workers import dispatch, flight, pool
+from adfmeta._workers.request import Request
 from adfmeta.engines import Plan
 
 pytestmark = pytest.mark.slow
@@ -65,7 +66,7 @@ def test_a_file_that_changes_after_its_shares_gets_no_digest(large, monkeypatch)
 
 def slow_task(request):
     time.sleep(0.1)
-    Path(request.entry.source).touch()
+    Path(request.file.source).touch()
 
 
 def test_large_files_are_taken_only_as_workers_become_free(tmp_path):
@@ -74,7 +75,7 @@ def test_large_files_are_taken_only_as_workers_become_free(tmp_path):
     def work():
         for number in range(8):
             ahead.append(number - len(os.listdir(tmp_path)))
-            yield Request(Entry(str(tmp_path / str(number)), str(number), "", GIB), Plan())
+            yield Request(File(str(tmp_path / str(number)), str(number), "", GIB), Plan())
 
     results = dispatch.Dispatcher(2).each(slow_task, work(), split=False)
     assert [(entry.shown, result) for entry, result in results] == [
@@ -84,13 +85,13 @@ def test_large_files_are_taken_only_as_workers_become_free(tmp_path):
 
 
 def first_waits_for_the_last(request):
-    folder, name = os.path.split(request.entry.source)
+    folder, name = os.path.split(request.file.source)
     while name == "0" and not os.listdir(folder):
         time.sleep(0.01)
 
 
 def test_results_pass_a_slow_file_once_patience_ends(tmp_path):
-    work = [Request(Entry(str(tmp_path / name), name, "", GIB), Plan()) for name in "012"]
+    work = [Request(File(str(tmp_path / name), name, "", GIB), Plan()) for name in "012"]
     order = ""
     for entry, _ in dispatch.Dispatcher(2).each(
         first_waits_for_the_last, work, split=False, patience=0.05

@@ -6,11 +6,11 @@ from graph.history.entries import BLOCK, A, B, result
 from support import ROOT
 
 from adfmeta import AdfmetaError, Finding, query, validate, verify
+from adfmeta._check.recorder import Results
 from adfmeta._digest.outcome import Checked
 from adfmeta._graph.history import run_log, summary
 from adfmeta._graph.io.load import read_quads
 from adfmeta._graph.run import Run
-from adfmeta._run.recorder import Results
 
 
 @pytest.fixture(autouse=True)

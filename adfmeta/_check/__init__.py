@@ -1,0 +1,1 @@
+"""Files against their records."""

@@ -1,0 +1,139 @@
+"""Anything that users may give where a graph goes in -> RDF quads."""
+
+import os
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
+
+from adfmeta._check.describing import turtle_of
+from adfmeta._check.options import start_run
+from adfmeta._check.recorder import collect, error_for, reported
+from adfmeta._check.tasks.read import engine_at
+from adfmeta._digest.tree import Tree
+from adfmeta._errors import AdfmetaError
+from adfmeta._files.listing import is_folder
+from adfmeta._files.remote import downloaded, is_url, public
+from adfmeta._graph.history.format import is_history
+from adfmeta._graph.stores.embedded import is_store, store_quads
+from adfmeta._session import call
+from adfmeta._types import HasQuads
+from adfmeta._workers.dispatch import Dispatcher
+from adfmeta._workers.request import Result
+from adfmeta.engines._base import Plan, Source, is_path, source_name
+from adfmeta.engines._hdt import HdtEngine
+from adfmeta.engines._registry import HDF5, PLAIN, engine_for
+
+if TYPE_CHECKING:
+    import pyoxigraph
+
+
+def is_data(source: Any) -> bool:
+    """Whether `source` is a data file or a folder of them, not a graph."""
+    if not is_path(source):
+        return hasattr(source, "filename")
+    if is_folder(source):
+        return not is_store(source)
+    if not is_url(source) and (os.fspath(source) == "-" or not os.path.isfile(source)):
+        return False
+    engine = engine_at(source)
+    return engine is not PLAIN and not isinstance(engine, HdtEngine)
+
+
+def graph_quads(
+    source: Any,
+    format: str | None = None,
+    *,
+    describing: bool = True,
+    whole: bool = False,
+    metadata: bool = False,
+    also_described: bool = False,
+) -> "Iterator[pyoxigraph.Quad]":
+    """RDF as it is; an ADF file's own RDF; for other data files and folders, their description.
+
+    With `whole`, the quads end in an error if some of the data could not be read.
+    With `metadata`, such a description holds the small values.
+    With `also_described`, an ADF file gives its description after its own RDF.
+    """
+    from adfmeta._graph.io.load import read_own_turtle, read_quads
+
+    if isinstance(source, HasQuads):
+        return source._quads()
+    if is_url(source) and not is_folder(source):
+        options = {"describing": describing, "whole": whole, "metadata": metadata}
+        return _remote_quads(source, format, also_described=also_described, **options)
+    if is_path(source) and is_history(source):
+        from adfmeta._graph.history.verify import history_quads
+
+        return history_quads(source, format)
+    if not is_data(source):
+        return store_quads(source) if is_folder(source) else read_quads(source, format=format)
+    embedded: Iterable[pyoxigraph.Quad] = ()
+    if not is_folder(source) and engine_for(source) is HDF5:
+        rows = call(_embedded_rdf, source) if is_path(source) else _embedded_rdf(source)
+        if rows is not None:
+            from adfmeta._graph.io.adf_quads import to_quads
+
+            embedded = to_quads(rows)
+            if not also_described:
+                return iter(embedded)
+    if not describing:
+        raise AdfmetaError(
+            f"{source_name(source)} is data, not a graph",
+            "Give what `describe` wrote for it. `verify` checks data, and `diff` compares it.",
+        )
+    results: list[Result] = []
+    run = start_run("describe", None, None, None)
+    turtle = turtle_of(
+        [source], Plan(_keep_values=metadata), Dispatcher(), run, None, results.append
+    )
+    if turtle is None:
+        raise error_for(reported(results, [source]).files[0])
+    quads = chain(embedded, read_own_turtle(turtle))
+    return _if_all_were_read(quads, results) if whole else quads
+
+
+def _remote_quads(url: str, format: str | None, **options: bool) -> "Iterator[pyoxigraph.Quad]":
+    from adfmeta._graph.io.document import Document
+    from adfmeta._graph.io.load import read_quads
+
+    with downloaded(url) as path:
+        if is_data(path) or is_history(path):
+            yield from graph_quads(path, format, **options)
+        else:
+            document = Document(path, format)
+            document.base = quote(public(url), safe="%/:@[]")
+            yield from read_quads(document)
+
+
+def _if_all_were_read(
+    quads: "Iterator[pyoxigraph.Quad]", results: list[Result]
+) -> "Iterator[pyoxigraph.Quad]":
+    yield from quads
+    report = collect(results)
+    if report.findings:
+        error = error_for(next(file for file in report.files if file.status is report.status))
+        error.cause = error.cause.rstrip(".")
+        error.advice = "To keep the rest all the same, run `describe` and use its description."
+        raise error
+
+
+def described_trees(graph: Any) -> list[Tree]:
+    """The files that `graph` describes, by name, and the oldest version first."""
+    from adfmeta._graph.description.read import read_trees
+
+    return read_trees(graph_quads(graph, describing=False))
+
+
+def graph_name(graph: Any) -> str:
+    if not is_path(graph):
+        return "the description"
+    return "standard input" if os.fspath(graph) == "-" else public(os.fspath(graph))
+
+
+def _embedded_rdf(source: Source) -> list[Any] | None:
+    from adfmeta.engines._hdf5.adf_quads import is_adf, read_quads
+    from adfmeta.engines._hdf5.file.open import open_file
+
+    with open_file(source) as file:
+        return read_quads(file) if is_adf(file) else None

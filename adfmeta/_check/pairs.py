@@ -1,0 +1,205 @@
+"""Comparing files two by two: both are hashed at once, and then what differs is read again."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from adfmeta._check.tasks.diff import (
+    DiffPlan,
+    Measured,
+    changes_in,
+    find_twins,
+    measure_changes,
+    unmeasured,
+)
+from adfmeta._check.tasks.read import read_like
+from adfmeta._digest.compare import compare
+from adfmeta._digest.equality import Tolerance
+from adfmeta._digest.findings import Finding, FindingKind
+from adfmeta._digest.ignore import Ignore, listed
+from adfmeta._digest.outcome import FileReport, Outcome, outcome_of
+from adfmeta._digest.rules import ADF_HDF_2, path_order
+from adfmeta._digest.tree import Kind, Tree
+from adfmeta._files.file import File, stamp_of
+from adfmeta._limits import MIB
+from adfmeta._workers.dispatch import Dispatcher
+from adfmeta._workers.request import Request
+from adfmeta.engines._base import Plan
+from adfmeta.engines._hdf5.diff.twins import Twin, plan_with
+
+Version = File | Tree  # a file to read, or its record
+Read = Tree | FileReport  # a report for a file that could not be read
+
+_WORTH_TWO_WORKERS = MIB  # a smaller file is read before a second worker has started
+
+
+class Pair(NamedTuple):
+    shown: str
+    old: Version
+    new: Version
+
+
+class Comparison:
+    """`label` names the old side in reports."""
+
+    def __init__(
+        self, dispatcher: Dispatcher, label: str, ignore: Ignore, tolerance: Tolerance | None
+    ) -> None:
+        self.dispatcher, self.label = dispatcher, label
+        self._ignore, self._tolerance = ignore, tolerance
+
+    def reports(self, pairs: Sequence[Pair]) -> list[FileReport]:
+        """One for each pair, in their order."""
+        pairs = [Pair(shown, _stamped(old), _stamped(new)) for shown, old, new in pairs]
+        results = [self._compared(*sides) for sides in self._read_both(pairs)]
+        work = {
+            number: request
+            for number, result in enumerate(results)
+            if isinstance(result, Outcome) and (request := self._second_read(pairs[number], result))
+        }
+        answers = self.dispatcher.each(measure_changes, work.values(), split=False)
+        for (_, answer), (number, request) in zip(answers, work.items(), strict=True):
+            outcome, plan = results[number], request.plan
+            assert isinstance(outcome, Outcome) and isinstance(plan, DiffPlan)
+            assert isinstance(answer, Measured | Outcome)
+            _take(outcome, plan, answer)
+        return [
+            self._finished(result).report(pair.shown) if isinstance(result, Outcome) else result
+            for pair, result in zip(pairs, results, strict=True)
+        ]
+
+    def read(self, wanted: Sequence[tuple[Version, Read | None]]) -> list[Read]:
+        """The tree of each file, by the method of the tree beside it."""
+        work = (
+            Request(version, Plan(_keep_values=like.has_values), like)
+            if isinstance(like, Tree)
+            else Request(version, Plan())
+            for version, like in wanted
+            if isinstance(version, File)
+        )
+        results = iter(self._trees(work))
+        return [next(results) if isinstance(v, File) else v for v, _ in wanted]
+
+    def _trees(self, work: Iterable[Request], *, split: bool = True) -> list[Read]:
+        return [
+            result.report(file.shown) if isinstance(result, Outcome) else result
+            for file, result in self.dispatcher.each(read_like, work, split=split)
+            if isinstance(result, Outcome | Tree)
+        ]
+
+    def _read_both(self, pairs: Sequence[Pair]) -> list[tuple[Read, Read]]:
+        if len(pairs) == 1 and (both := self._read_in_turn(pairs[0])):
+            return [both]
+        sides = [side for _, old, new in pairs for side in ((old, new), (new, old))]
+        trees = self.read(
+            [(one, other if isinstance(other, Tree) else None) for one, other in sides]
+        )
+        before, after = trees[::2], trees[1::2]
+        # A seal or a resize may have given one of two files other blocks or another algorithm.
+        again = [
+            number
+            for number, pair in enumerate(pairs)
+            if _are_files(pair) and not _have_one_method(before[number], after[number])
+        ]
+        for number, tree in zip(
+            again, self.read([(pairs[n].new, before[n]) for n in again]), strict=True
+        ):
+            after[number] = tree
+        return list(zip(before, after, strict=True))
+
+    def _read_in_turn(self, pair: Pair) -> tuple[Read, Read] | None:
+        """None unless that is quicker: for small files, or if the first does the second's work."""
+        _, old, new = pair
+        if not (isinstance(old, File) and isinstance(new, File) and _are_files(pair)):
+            return None
+        is_small = min(old.size, new.size) < _WORTH_TWO_WORKERS
+        twins = [] if is_small else self._twins(old, new)
+        if not (is_small or twins or self.dispatcher.jobs == 1):
+            return None
+        (first,) = self.read([(old, None)])
+        if twins and isinstance(first, Tree):
+            (second,) = self._trees([Request(new, plan_with(twins, first), first)], split=False)
+        else:
+            (second,) = self.read([(new, first)])
+        return first, second
+
+    def _twins(self, old: File, new: File) -> list[Twin]:
+        """The datasets with shared chunks, if those are most of the file."""
+        if not (old.stamp and new.stamp):  # only these show a write before the chunks are hashed
+            return []
+        task = partial(find_twins, old=old)
+        ((_, twins),) = self.dispatcher.each(task, [Request(new, Plan())], split=False)
+        if isinstance(twins, list) and 2 * sum(twin.shared_bytes for twin in twins) > new.size:
+            return twins
+        return []
+
+    def _compared(self, old: Read, new: Read) -> Outcome | FileReport:
+        if isinstance(old, FileReport):
+            return old
+        if isinstance(new, FileReport):
+            return new
+        findings = compare(old, new)
+        if not findings and _is_link(new) and new.missing_files and not old.missing_files:
+            message = f"the symbolic link now dangles: {new.missing_files[0]} is gone"
+            findings.append(Finding(FindingKind.LINK, "/", message))
+        return outcome_of(new, findings, old, how=f"against {self.label}")
+
+    def _second_read(self, pair: Pair, outcome: Outcome) -> Request | None:
+        _, old, new = pair
+        if not (isinstance(old, File) and isinstance(new, File) and outcome.trees):
+            return None
+        if outcome.findings and outcome.trees.recorded.canonicalization != ADF_HDF_2:
+            if self._tolerance:
+                outcome.notes.append("a tolerance applies only to the numbers in HDF5 files")
+            return None
+        changes = changes_in(self._ignore.apply(outcome).findings, outcome.trees)
+        plan = DiffPlan(old=old, changes=changes, tolerance=self._tolerance)
+        return Request(new, plan) if changes else None
+
+    def _finished(self, outcome: Outcome) -> Outcome:
+        outcome = self._ignore.apply(outcome)
+        if self._tolerance:
+            outcome.ignored.append(str(self._tolerance))
+        return outcome
+
+
+def _take(outcome: Outcome, plan: DiffPlan, answer: Measured | Outcome) -> None:
+    """Puts the findings of the second read in the place of those that it explains."""
+    explained = [finding for change in plan.changes for finding in change.findings]
+    if isinstance(answer, Outcome):
+        if answer.findings[0].kind == FindingKind.UNSTABLE:
+            outcome.findings = answer.findings
+            return
+        answer = Measured(unmeasured(explained, answer.findings[0].message, plan.tolerance), [])
+    others = set(explained)
+    findings = [f for f in outcome.findings if f not in others] + answer.findings
+    outcome.findings = sorted(findings, key=lambda finding: path_order(finding.path))
+    if answer.tolerated:
+        outcome.notes.append(f"tolerated {listed(answer.tolerated)}")
+
+
+def _stamped(version: Version) -> Version:
+    """So that a write between the two reads is noticed."""
+    if isinstance(version, File) and version.link is None:
+        return version._replace(stamp=stamp_of(version.source))
+    return version
+
+
+def _are_files(pair: Pair) -> bool:
+    return all(isinstance(side, File) and side.link is None for side in (pair.old, pair.new))
+
+
+def _is_link(tree: Tree) -> bool:
+    return tree.nodes["/"].kind is Kind.SYMLINK
+
+
+def _have_one_method(old: Read, new: Read) -> bool:
+    if not (isinstance(old, Tree) and isinstance(new, Tree)):
+        return True
+    if (old.canonicalization, old.algorithm) != (new.canonicalization, new.algorithm):
+        return False
+    shapes = new.block_shapes()
+    return all(
+        shapes.get(path, block) == block or len(shapes[path]) != len(block)
+        for path, block in old.block_shapes().items()
+    )

@@ -1,0 +1,1 @@
+"""Which files there are: listing, names, links and URLs."""
