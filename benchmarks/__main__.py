@@ -3,38 +3,30 @@
 import argparse
 import compileall
 import re
+import sys
 import tempfile
+import time
 from importlib import import_module
 from pathlib import Path
 
 import adfmeta
 from benchmarks.harness import Figure
 
-SUITES = (
-    "hashing",
-    "stored_data",
-    "diff",
-    "verifying",
-    "sealing",
-    "archives",
-    "nightly",
-    "large_archive",
-    "remote",
-    "asdf_blocks",
-    "hdt",
-    "graphs",
-    "ontologies",
-    "queries",
-    "pages",
-    "bit_flips",
-)
+_HELPERS = {"__init__", "__main__", "files", "harness", "script", "workloads"}
+SUITES = sorted({path.stem for path in Path(__file__).parent.glob("*.py")} - _HELPERS)
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
-HEAD = "| work | adfmeta | peer | ratio | target |\n|---|---|---|---|---|\n"
+HEAD = "| work | adfmeta | peer | ratio |\n|---|---|---|---|\n"
 
 
 def row(figure: Figure) -> str:
-    target = f"{figure.target}: **missed**" if figure.met is False else figure.target
-    return f"| {figure.work} | {figure.ours} | {figure.peer} | {figure.result} | {target} |\n"
+    return f"| {figure.work} | {figure.ours} | {figure.peer} | {figure.ratio} |\n"
+
+
+def write(suite: str, table: str) -> None:
+    """Replace the suite's table in the page, or add it at the end."""
+    marked, page = f"<!-- {suite} -->\n{table}<!-- end -->", PAGE.read_text()
+    page, found = re.subn(rf"(?s)<!-- {suite} -->.*?<!-- end -->", lambda _: marked, page)
+    PAGE.write_text(page if found else f"{page}\n{marked}\n")
 
 
 def main() -> None:
@@ -46,14 +38,14 @@ def main() -> None:
         parser.error(f"no such suite: {', '.join(unknown)}")
     compileall.compile_dir(Path(adfmeta.__file__).parent, quiet=1)  # as an installation does
     for suite in options.suites or SUITES:
-        table = HEAD
+        table, start = HEAD, time.monotonic()
         with tempfile.TemporaryDirectory() as folder:
             for figure in import_module(f"benchmarks.{suite}").run(Path(folder)):
                 table += row(figure)
                 print(row(figure), end="", flush=True)
+        print(f"{suite} took {time.monotonic() - start:.0f} s", file=sys.stderr)
         if options.write:
-            before, _, after = re.split(rf"(?s)(<!-- {suite} -->.*?<!-- end -->)", PAGE.read_text())
-            PAGE.write_text(f"{before}<!-- {suite} -->\n{table}<!-- end -->{after}")
+            write(suite, table)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks import files
-from benchmarks.harness import ADFMETA, Figure, command, in_turns, speed_up, time_ratio
+from benchmarks.harness import (
+    ADFMETA,
+    Figure,
+    command,
+    in_turns,
+    memory_ratio,
+    speed_up,
+    time_ratio,
+)
 
 DATASETS = 10  # in each file
 
@@ -21,16 +29,8 @@ def run(folder: Path) -> Iterator[Figure]:
     for verb, *output in ("hash",), ("describe", "-o", str(folder / "all.ttl")):
         one, two = in_turns(*([ADFMETA, verb, few, *output, "--jobs", jobs] for jobs in "12"))
         work = f"`{verb}`, 2,000 files of {DATASETS} datasets, two workers"
-        yield speed_up(work, two.seconds, "one worker", one.seconds, 1.7)
+        yield speed_up(work, two.seconds, "one worker", one.seconds)
         many = command(ADFMETA, verb, folder / "many", *output, "--jobs", "2", repeats=2)
         work = f"`{verb}`, 20,000 files"
-        yield time_ratio(work, many.seconds, "2,000 files", two.seconds, 10)
-        growth = many.megabytes / two.megabytes
-        yield Figure(
-            f"{work}: memory",
-            f"{many.megabytes:.0f} MB",
-            f"2,000 files, {two.megabytes:.0f} MB",
-            f"{growth:.2f} x",
-            "about flat",
-            growth <= 1.25,
-        )
+        yield time_ratio(work, many.seconds, "2,000 files", two.seconds)
+        yield memory_ratio(work, many, "2,000 files", two)

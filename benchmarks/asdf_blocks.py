@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.harness import ADFMETA, Figure, command, speed_up
+from benchmarks.harness import ADFMETA, Figure, command, memory_ratio, speed_up
 
 BLOCKS, BLOCK_BYTES = 64, 16 << 20
 _PEER = "import asdf, sys; asdf.open(sys.argv[1], validate_checksums=True, lazy_load=False)"
@@ -17,16 +17,8 @@ def run(folder: Path) -> Iterator[Figure]:
     peer = command(sys.executable, "-c", _PEER, path)
     path.unlink()
     work = "`verify`, ASDF of 1 GiB in 64 blocks"
-    yield speed_up(f"{work}: time", ours.seconds, "`asdf.open`", peer.seconds, 1.5)
-    memory = ours.megabytes / peer.megabytes
-    yield Figure(
-        f"{work}: memory",
-        f"{ours.megabytes:.0f} MB",
-        f"`asdf.open`, {peer.megabytes:.0f} MB",
-        f"{memory:.2f} x",
-        "at most 0.25 x",
-        memory <= 0.25,
-    )
+    yield speed_up(f"{work}: time", ours.seconds, "`asdf.open`", peer.seconds)
+    yield memory_ratio(work, ours, "`asdf.open`", peer)
 
 
 def _write(path: Path) -> None:

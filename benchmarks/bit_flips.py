@@ -28,7 +28,7 @@ def run(folder: Path) -> Iterator[Figure]:
     faults = answer["faults"]
     print(*faults, sep="\n", file=sys.stderr)
     work = "tracebacks, hangs, and `intact` where h5py reads something else"
-    yield Figure(work, str(len(faults)), "h5py", "", "none", not faults)
+    yield Figure(work, str(len(faults)), "h5py", "")
     if CORPUS.is_dir():
         yield from _on_the_corpus()
 

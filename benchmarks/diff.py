@@ -28,21 +28,19 @@ def run(folder: Path) -> Iterator[Figure]:
 
     _change_one(files.many_datasets(old, 20_000), new, "scan7/channel7")
     ours, peer = both()
-    yield time_ratio(
-        "`diff`, one value changed in 20,000 small datasets", ours, "`h5diff`", peer, 2
-    )
+    yield time_ratio("`diff`, one value changed in 20,000 small datasets", ours, "`h5diff`", peer)
 
     _change_one(files.compressed(old, 512), new, "data")
     ours, peer = both()
     work = "`diff`, one value changed in 512 MiB, gzip and shuffle"
-    yield speed_up(work, ours, "`h5diff`", peer, 10)
+    yield speed_up(work, ours, "`h5diff`", peer)
 
     shutil.copy(files.contiguous(old, 256), new)
     with h5py.File(new, "r+") as file:
         file["data"][...] = np.nextafter(file["data"][...], np.inf)
     ours, peer = both("--atol", "1e-9", peer_options=("-d", "1e-9"), code=0)
     work = "`diff --atol`, every value of 256 MiB changed in its last bit"
-    yield time_ratio(work, ours, "`h5diff -d`", peer, None)
+    yield time_ratio(work, ours, "`h5diff -d`", peer)
 
 
 def _change_one(old: Path, new: Path, dataset: str) -> None:

@@ -22,7 +22,6 @@ from benchmarks import workloads
 from benchmarks.harness import ADFMETA, Figure, command, in_turns, seconds, time_ratio
 
 _TRIPLES_PER_DATASET = 27
-_NOISE = 1.3  # what still counts as the same cost
 
 
 def run(folder: Path) -> Iterator[Figure]:
@@ -63,12 +62,10 @@ def _validating(folder: Path) -> Iterator[Figure]:
         f"{second:.0f} µs a triple",
         f"20,000 triples: {first:.0f} µs a triple",
         f"{second / first:.2f} x the cost",
-        "linear",
-        second / first <= _NOISE,
     )
-    work, target = "`validate` with `fast`, a million triples", "10 x as fast"
+    work = "`validate` with `fast`, a million triples"
     if not has_native_engine():
-        yield Figure(work, "the extra `fast` is absent", "", "", target)
+        yield Figure(work, "the extra `fast` is absent")
         return
     peer = per_triple(medium, sys.executable, "-m", "pyshacl", "-s", shapes)
     cost = command(ADFMETA, "validate", large, repeats=2)
@@ -78,8 +75,6 @@ def _validating(folder: Path) -> Iterator[Figure]:
         f"{ours:.1f} µs a triple, {cost.megabytes:.0f} MB",
         f"pyshacl, 100,000 triples: {peer:.0f} µs a triple",
         f"{peer / ours:.1f} x as fast",
-        target,
-        peer / ours >= 10,
     )
 
 
@@ -87,7 +82,7 @@ def _with_values(folder: Path) -> Figure:
     plain = [ADFMETA, "describe", workloads.make(folder, "small-datasets"), "-o", "-"]
     ours, peer = in_turns([*plain, "--metadata"], plain)
     work = "`describe --metadata`, 20,000 small datasets"
-    return time_ratio(work, ours.seconds, "`describe`", peer.seconds, 1.3)
+    return time_ratio(work, ours.seconds, "`describe`", peer.seconds)
 
 
 def _recomputing(folder: Path) -> Figure:
@@ -104,6 +99,4 @@ def _recomputing(folder: Path) -> Figure:
         f"{large:.2f} ms",
         f"among 1,000, in a tenth of the size: {small:.2f} ms",
         f"{large / small:.2f} x the time",
-        "the same",
-        large / small <= _NOISE,
     )

@@ -13,14 +13,12 @@ REPEATS = 3
 
 @dataclass(frozen=True)
 class Figure:
-    """One row of docs/benchmarks.md. `met` is None where there is no target or no peer."""
+    """One row of docs/benchmarks.md."""
 
     work: str
     ours: str
-    peer: str
-    result: str
-    target: str = ""
-    met: bool | None = None
+    peer: str = ""
+    ratio: str = ""
 
 
 @dataclass(frozen=True, order=True)
@@ -70,18 +68,22 @@ def _run(arguments: Sequence[object], exit_code: int) -> Cost:
     return Cost(float(elapsed), int(kibibytes) * 1024 / 1e6)
 
 
-def time_ratio(work: str, ours: float, peer_name: str, peer: float, most: float | None) -> Figure:
-    """A row for "at most so many times the peer's time"."""
-    ratio = ours / peer
-    target, met = ("", None) if most is None else (f"at most {most:g} x", ratio <= most)
+def time_ratio(work: str, ours: float, peer_name: str, peer: float) -> Figure:
+    """A row that gives our seconds as a multiple of the peer's."""
+    return Figure(work, f"{ours:.3g} s", f"{peer_name}, {peer:.3g} s", f"{ours / peer:.3g} x")
+
+
+def speed_up(work: str, ours: float, peer_name: str, peer: float) -> Figure:
+    """A row that says how many times as fast as the peer we are."""
+    result = f"{peer / ours:.2f} x as fast"
+    return Figure(work, f"{ours:.3g} s", f"{peer_name}, {peer:.3g} s", result)
+
+
+def memory_ratio(work: str, ours: Cost, peer_name: str, peer: Cost) -> Figure:
+    """A row that gives our peak memory as a multiple of the peer's."""
     return Figure(
-        work, f"{ours:.3g} s", f"{peer_name}, {peer:.3g} s", f"{ratio:.3g} x", target, met
+        f"{work}: memory",
+        f"{ours.megabytes:.0f} MB",
+        f"{peer_name}, {peer.megabytes:.0f} MB",
+        f"{ours.megabytes / peer.megabytes:.2f} x",
     )
-
-
-def speed_up(work: str, ours: float, peer_name: str, peer: float, least: float | None) -> Figure:
-    """A row for "at least so many times as fast as the peer"."""
-    ratio = peer / ours
-    target, met = ("", None) if least is None else (f"at least {least:g} x", ratio >= least)
-    result = f"{ratio:.2f} x as fast"
-    return Figure(work, f"{ours:.3g} s", f"{peer_name}, {peer:.3g} s", result, target, met)

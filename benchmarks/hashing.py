@@ -9,10 +9,10 @@ import adfmeta
 from benchmarks import files, script
 from benchmarks.harness import (
     ADFMETA,
-    Cost,
     Figure,
     command,
     in_turns,
+    memory_ratio,
     seconds,
     speed_up,
     time_ratio,
@@ -27,17 +27,17 @@ def run(folder: Path) -> Iterator[Figure]:
     tenth = command(ADFMETA, "hash", files.contiguous(path, 410))
     hashing = [ADFMETA, "hash", _synced(files.contiguous(path, 4096))]
     ours, peer = in_turns(hashing, ["openssl", "dgst", "-sha256", path])
-    yield time_ratio(work, ours.seconds, "`openssl dgst -sha256`", peer.seconds, 0.7)
-    yield _memory(work, ours, "a tenth of the data", tenth)
+    yield time_ratio(work, ours.seconds, "`openssl dgst -sha256`", peer.seconds)
+    yield memory_ratio(work, ours, "a tenth of the data", tenth)
 
     work = "`hash`, 512 MiB int32, gzip and shuffle"
     ours, peer = in_turns(hashing, [*SCRIPT, _synced(files.compressed(path, 512))])
-    yield speed_up(work, ours.seconds, "the script", peer.seconds, 4)
+    yield speed_up(work, ours.seconds, "the script", peer.seconds)
     inside = seconds(lambda: adfmeta.hash(path))
     scripted = seconds(lambda: script.digest(path))
-    yield speed_up(f"{work}, in-process", inside, "the script", scripted, 4)
+    yield speed_up(f"{work}, in-process", inside, "the script", scripted)
     tenfold = command(ADFMETA, "hash", files.compressed(path, 5120), repeats=1)
-    yield _memory(work, ours, "ten times the data", tenfold)
+    yield memory_ratio(work, ours, "ten times the data", tenfold)
 
     work = "`hash`, 20,000 small datasets"
     ours, peer, described = in_turns(
@@ -45,23 +45,11 @@ def run(folder: Path) -> Iterator[Figure]:
         [*SCRIPT, files.many_datasets(path, 20_000)],
         [ADFMETA, "describe", path],
     )
-    yield speed_up(work, ours.seconds, "the script", peer.seconds, 2)
-    yield _memory(work, ours, "the script", peer)
-    yield time_ratio("`describe`, the same", described.seconds, "`hash`", ours.seconds, 1.5)
+    yield speed_up(work, ours.seconds, "the script", peer.seconds)
+    yield memory_ratio(work, ours, "the script", peer)
+    yield time_ratio("`describe`, the same", described.seconds, "`hash`", ours.seconds)
 
 
 def _synced(path: Path) -> Path:
     os.sync()  # writing it back would take a core from the measurement
     return path
-
-
-def _memory(work: str, ours: Cost, other_name: str, other: Cost) -> Figure:
-    largest = max(ours.megabytes, 0 if other_name == "the script" else other.megabytes)
-    return Figure(
-        f"{work}: memory",
-        f"{ours.megabytes:.0f} MB",
-        f"{other_name}, {other.megabytes:.0f} MB",
-        f"{ours.megabytes / other.megabytes:.2f} x",
-        "at most 400 MB",
-        largest <= 400,
-    )

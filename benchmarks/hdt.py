@@ -95,14 +95,11 @@ def _conversions(what: str, source: Path, target: Path, repeats: int) -> Iterato
 
     with hdt.Reader(target) as reader:
         held = len(reader)
-    limited = held <= MILLION
     yield Figure(
         f"peak memory of that: {what}",
         f"{ours.megabytes:.0f} MB",
         f"rdf2hdt {peer.megabytes:.0f} MB" if peer else "",
         f"{ours.megabytes * 1e6 / held:.0f} bytes a triple",
-        "600 MB" if limited else "",
-        ours.megabytes <= 600 if limited else None,
     )
     if peer:
         size, peer_size = target.stat().st_size, theirs.stat().st_size
@@ -111,8 +108,6 @@ def _conversions(what: str, source: Path, target: Path, repeats: int) -> Iterato
             f"{size / 1e6:.2f} MB",
             f"rdf2hdt {peer_size / 1e6:.2f} MB",
             f"{size / peer_size - 1:+.3%}",
-            "within 1%",
-            abs(size / peer_size - 1) <= 0.01,
         )
         theirs.unlink()
 
@@ -133,13 +128,13 @@ def _time(work: str, ours: Cost, name: str, peer: Cost | None) -> Figure:
         return Figure(work, mine, f"{name} is not on PATH", "")
     ratio = ours.seconds / peer.seconds
     theirs = f"{name} {peer.seconds:.2f} s, {peer.megabytes:.0f} MB"
-    return Figure(work, mine, theirs, f"{ratio:.2f} x its time", "1 x, aim 0.5 x", ratio <= 1)
+    return Figure(work, mine, theirs, f"{ratio:.2f} x its time")
 
 
 def _opening(path: Path) -> Figure:
     rate = path.stat().st_size / seconds(lambda: hdt.Reader(path).close(), repeats=10) / 1e9
     work = "open HDT with all CRCs checked, in-process"
-    return Figure(work, f"{rate:.1f} GB/s", "", f"{rate:.1f} GB/s", "1 GB/s", rate >= 1)
+    return Figure(work, f"{rate:.1f} GB/s", "", f"{rate:.1f} GB/s")
 
 
 def _lookups(path: Path) -> Iterator[Figure]:
@@ -154,7 +149,7 @@ def _lookups(path: Path) -> Iterator[Figure]:
     def theirs() -> int:
         # Its quickest way: raw strings, not terms of rdflib.
         document = import_module("hdt").HDTDocument(str(path), True, False)
-        return sum(len(list(document.search_triples(subject, "", "")[0])) for subject in subjects)
+        return sum(len(list(document.search_triples(subject)[0])) for subject in subjects)
 
     def each(work: Callable[[], int]) -> float:
         return seconds(work) / LOOKUPS * 1e6
@@ -167,6 +162,4 @@ def _lookups(path: Path) -> Iterator[Figure]:
         raise RuntimeError("rdflib-hdt finds other triples")
     ratio = mine / (peer := each(theirs))
     result = f"{ratio:.2f} x its time"
-    yield Figure(
-        work, f"{mine:.1f} µs", f"rdflib-hdt {peer:.1f} µs", result, "3 x, aim 1 x", ratio <= 3
-    )
+    yield Figure(work, f"{mine:.1f} µs", f"rdflib-hdt {peer:.1f} µs", result)

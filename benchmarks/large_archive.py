@@ -17,7 +17,7 @@ def run(folder: Path) -> Iterator[Figure]:
     def once(work: str, *arguments: str | Path) -> Figure:
         cost = command(ADFMETA, *arguments, repeats=1)
         ours = f"{cost.seconds:.3g} s, {cost.megabytes:.0f} MB"
-        return Figure(f"{work}, {COUNT:,} files", ours, "", "")
+        return Figure(f"{work}, {COUNT:,} files", ours)
 
     yield once("the first `describe --update`", *update)
     files.archive(top, 10, start=COUNT)

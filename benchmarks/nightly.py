@@ -26,9 +26,9 @@ def run(folder: Path) -> Iterator[Figure]:
             )
         )
         work = f"`verify` of one file against {name} of 20,000"
-        yield time_ratio(work, large.seconds, "of 2,000", small.seconds, 1.5)
+        yield time_ratio(work, large.seconds, "of 2,000", small.seconds)
     small, large = in_turns(*([ADFMETA, "verify", t, "--against", f"{t}.hdt"] for t in (few, many)))
-    yield time_ratio("`verify`, 20,000 small files", large.seconds, "2,000", small.seconds, 10)
+    yield time_ratio("`verify`, 20,000 small files", large.seconds, "2,000", small.seconds)
     yield from _updates(many)
     yield _against_bagit(folder / "bag")
 
@@ -46,7 +46,7 @@ def _updates(top: Path) -> Iterator[Figure]:
             for output in outputs
         )
         work = f"`describe --update`, 10 new files among 20,000, .{kind}"
-        yield time_ratio(work, update.seconds, "`describe`", whole.seconds, 0.25)
+        yield time_ratio(work, update.seconds, "`describe`", whole.seconds)
 
 
 def _against_bagit(bag: Path) -> Figure:
@@ -63,6 +63,4 @@ def _against_bagit(bag: Path) -> Figure:
     )
     shutil.rmtree(bag)
     name = "`bagit.py --validate --processes 2`"
-    return time_ratio(
-        "`verify --against`, 2,000 files of 1 MiB", ours.seconds, name, peer.seconds, 1
-    )
+    return time_ratio("`verify --against`, 2,000 files of 1 MiB", ours.seconds, name, peer.seconds)

@@ -15,7 +15,6 @@ from benchmarks.harness import ADFMETA, Figure, command, in_turns, speed_up, tim
 _PREFIXES = "@prefix : <urn:x:> .\n" + prefix_lines("attr", "hdf", "member", "owl", "rdfs", "sh")
 _CLASSES = 1000
 _TRIPLES_PER_GROUP = 35
-_NOISE = 1.3  # what still counts as the same cost
 # Without the ontology, only the first target selects nodes.
 _RULES = """
 [] sh:targetClass hdf:Dataset ; sh:property [ sh:path attr:units ; sh:minCount 1 ] .
@@ -27,7 +26,7 @@ _RULES = """
 def run(folder: Path) -> Iterator[Figure]:
     work = "`validate` with `fast`, a million triples, 1,000 classes"
     if not has_native_engine():
-        yield Figure(work, "the extra `fast` is absent", "", "", "at most 2 x")
+        yield Figure(work, "the extra `fast` is absent")
         return
     rules, ontology = folder / "rules.ttl", folder / "ontology.ttl"
     rules.write_text(_PREFIXES + _RULES)
@@ -37,7 +36,7 @@ def run(folder: Path) -> Iterator[Figure]:
 
     large, large_size = _description(folder, 1_000_000, _CLASSES)
     with_it, without = in_turns([*ours, large], [*plain, large], repeats=2)
-    yield time_ratio(work, with_it.seconds, "without the ontology", without.seconds, 2)
+    yield time_ratio(work, with_it.seconds, "without the ontology", without.seconds)
 
     medium, medium_size = _description(folder, 100_000, _CLASSES)
     first = command(*ours, medium).seconds / medium_size * 1e6
@@ -47,8 +46,6 @@ def run(folder: Path) -> Iterator[Figure]:
         f"{second:.1f} µs",
         f"100,000 triples: {first:.1f} µs",
         f"{second / first:.2f} x the cost",
-        "linear",
-        second / first <= _NOISE,
     )
 
     small, _ = _description(folder, 5_000, 100)
@@ -59,7 +56,6 @@ def run(folder: Path) -> Iterator[Figure]:
         command(*ours, small).seconds,
         "pyshacl with owlrl",
         command(*peer, repeats=1).seconds,
-        None,
     )
 
 

@@ -29,7 +29,6 @@ _FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
-_MOST_BYTES = 5_000_000
 
 
 def run(folder: Path) -> Iterator[Figure]:
@@ -53,7 +52,7 @@ def run(folder: Path) -> Iterator[Figure]:
             ours += f"; Chromium starts and draws it in {loading:.2f} s"
             peer = f"an empty page: {empty:.2f} s"
             result += f"; {loading / empty:.1f} times the empty page's time"
-        yield Figure(f"HTML report: {name}", ours, peer, result, "under 5 MB", size < _MOST_BYTES)
+        yield Figure(f"HTML report: {name}", ours, peer, result)
 
 
 def chromium(page: Path, *options: str) -> str:

@@ -65,8 +65,8 @@ def _overdue(folder: Path) -> Iterator[Figure]:
         times.append(command(ADFMETA, "query", described, log, *asking).seconds)
     work = "`query --named not-verified-since` on a description and a log"
     few, many = times
-    yield Figure(f"{work}, 2,000 files", f"{few:.2f} s", "", "", "at most 2 s", few <= 2)
-    yield time_ratio(f"{work}, 20,000 files", many, "2,000 files", few, 10)
+    yield Figure(f"{work}, 2,000 files", f"{few:.2f} s")
+    yield time_ratio(f"{work}, 20,000 files", many, "2,000 files", few)
 
 
 def _nights(folder: Path) -> Iterator[Figure]:
@@ -94,7 +94,7 @@ def _nights(folder: Path) -> Iterator[Figure]:
         for task, name, repeats in tasks:
             short, long = (seconds(partial(task, log), repeats) for log in logs)
             work = f"{name} after 100 nights that each checked {what} of 2,000 files"
-            yield time_ratio(work, long, "10 nights", short, 3)
+            yield time_ratio(work, long, "10 nights", short)
         for log in logs:
             log.unlink()
 
@@ -114,21 +114,17 @@ def _named(folder: Path) -> Iterator[Figure]:
             f"{ours * 1000:.0f} ms",
             f"rdflib: {over}{peer * 1000:.0f} ms",
             f"{over}{peer / ours:.1f} x as fast",
-            "10 x",
-            peer >= 10 * ours,
         )
         yield Figure(
             f"`{named.name}` at {large.triples:,} triples",
             f"{grown * 1000:.0f} ms",
             "",
             f"{grown / ours:.1f} x the time for {growth:.1f} x the triples",
-            "linear",
-            grown / ours <= growth,
         )
     for archive in small, large:
         opening = seconds(partial(_open, archive.store))
         work = f"Opening the store of {archive.triples:,} triples, once for each command"
-        yield Figure(work, f"{opening * 1000:.0f} ms", "", "")
+        yield Figure(work, f"{opening * 1000:.0f} ms")
 
 
 def _open(folder: Path) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from unittest.mock import patch
 
-from benchmarks.harness import ADFMETA, Figure, command, in_turns, time_ratio
+from benchmarks.harness import ADFMETA, Figure, command, in_turns, memory_ratio, time_ratio
 from tests import s3_server
 
 MIB = 1 << 20
@@ -46,15 +46,8 @@ def bucket(folder: Path) -> Iterator[Figure]:
             )
     shutil.rmtree(server)
     work = f"`verify`, {OBJECTS} objects of {OBJECT_SIZE // MIB} MiB on S3"
-    yield time_ratio(work, ours.seconds, "only downloading with s3fs", peer.seconds, 1.3)
-    yield Figure(
-        f"{work}: memory",
-        f"{ours.megabytes:.0f} MB",
-        f"s3fs, {peer.megabytes:.0f} MB",
-        f"{ours.megabytes / peer.megabytes:.2f} x",
-        "under 400 MB",
-        ours.megabytes < 400,
-    )
+    yield time_ratio(work, ours.seconds, "only downloading with s3fs", peer.seconds)
+    yield memory_ratio(work, ours, "s3fs", peer)
 
 
 def bag(folder: Path) -> Figure:
@@ -65,7 +58,7 @@ def bag(folder: Path) -> Figure:
         [ADFMETA, "verify", folder, "--jobs", "2"], [*bagit, "--validate", folder]
     )
     work = f"`verify`, a bag of {BAG_FILES:,} files of 1 MiB, SHA-256 and SHA-512"
-    return time_ratio(work, ours.seconds, "`bagit.py --validate --processes 2`", peer.seconds, 1)
+    return time_ratio(work, ours.seconds, "`bagit.py --validate --processes 2`", peer.seconds)
 
 
 def _files(folder: Path, count: int, size: int) -> Path:

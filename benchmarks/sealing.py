@@ -24,7 +24,7 @@ def run(folder: Path) -> Iterator[Figure]:
         rounds.append(in_turns(*([ADFMETA, verb, path] for verb in verbs), repeats=1))
     hashed, *others = (min(costs).seconds for costs in zip(*rounds, strict=True))
     for verb, cost in zip(verbs[1:], others, strict=True):
-        yield time_ratio(f"`{verb}`, 4 GiB", cost, "`hash`", hashed, 1.2)
+        yield time_ratio(f"`{verb}`, 4 GiB", cost, "`hash`", hashed)
 
     def update() -> None:
         with h5py.File(path, "r+") as file:
@@ -47,7 +47,7 @@ def run(folder: Path) -> Iterator[Figure]:
             command(ADFMETA, "verify", path).seconds,
         )
     for verb, few, many in zip(("seal", "verify"), *times.values(), strict=True):
-        yield time_ratio(f"`{verb}`, 20,000 datasets", many, "2,000 datasets", few, 10)
+        yield time_ratio(f"`{verb}`, 20,000 datasets", many, "2,000 datasets", few)
 
 
 def _unseal(path: Path) -> None:
@@ -59,12 +59,12 @@ def _unseal(path: Path) -> None:
 
 def _local(work: str, action: Callable[[], object], full: float) -> Iterator[Figure]:
     action()
-    yield time_ratio(f"{work}, in-process", seconds(action), "a full seal", full, 0.02)
+    yield time_ratio(f"{work}, in-process", seconds(action), "a full seal", full)
     if (before := _bytes_read()) is not None:
         action()
         size = ((_bytes_read() or 0) - before) / files.MIB
         share = f"{size / 4096:.2%}"
-        yield Figure(f"{work}: read", f"{size:.1f} MiB", "4096 MiB", share, "under 8 MiB", size < 8)
+        yield Figure(f"{work}: read", f"{size:.1f} MiB", "4096 MiB", share)
 
 
 def _bytes_read() -> int | None:

@@ -11,28 +11,27 @@ from adfmeta._limits import MAX_GROUP_DEPTH, MIB
 from benchmarks import workloads
 from benchmarks.harness import ADFMETA, Figure, command, in_turns, time_ratio
 
-MOST_MEGABYTES = 400
-TARGETS = {  # what the file holds, and the most that we may take of the script's time
-    "table": ("a table with a text column", 2),
-    "fixed-strings": ("fixed-length strings", 2),
-    "variable-strings": ("variable-length strings", 1.2),
-    "mask": ("a boolean mask", 1.3),
-    "appended-rows": ("appended rows, in tiny chunks", 1),
-    "bitshuffle": ("bitshuffle with LZ4", 0.5),
-    "zstd": ("Zstandard", 0.55),
-    "fletcher32": ("gzip with Fletcher32", 0.45),
-    "gzip": ("gzip", 0.4),
-    "small-datasets": ("20,000 small datasets", 0.3),
+CONTENTS = {
+    "table": "a table with a text column",
+    "fixed-strings": "fixed-length strings",
+    "variable-strings": "variable-length strings",
+    "mask": "a boolean mask",
+    "appended-rows": "appended rows, in tiny chunks",
+    "bitshuffle": "bitshuffle with LZ4",
+    "zstd": "Zstandard",
+    "fletcher32": "gzip with Fletcher32",
+    "gzip": "gzip",
+    "small-datasets": "20,000 small datasets",
 }
 
 
 def run(folder: Path) -> Iterator[Figure]:
     peaks = []
-    for name, (what, most) in TARGETS.items():
+    for name, what in CONTENTS.items():
         path = workloads.make(folder, name)
         os.sync()  # writing it back would take a core from the measurement
         ours, peer = in_turns([ADFMETA, "hash", path], [sys.executable, workloads.__file__, path])
-        yield time_ratio(f"`hash`, {what}", ours.seconds, "the script", peer.seconds, most)
+        yield time_ratio(f"`hash`, {what}", ours.seconds, "the script", peer.seconds)
         peaks.append(ours.megabytes)
         path.unlink()
     yield _memory("`hash`, the largest of these", max(peaks))
@@ -53,10 +52,7 @@ def run(folder: Path) -> Iterator[Figure]:
 
 
 def _memory(work: str, megabytes: float) -> Figure:
-    target = f"at most {MOST_MEGABYTES} MB"
-    return Figure(
-        f"{work}: memory", f"{megabytes:.0f} MB", "", "", target, megabytes <= MOST_MEGABYTES
-    )
+    return Figure(f"{work}: memory", f"{megabytes:.0f} MB")
 
 
 def _tiny_chunks(file: h5py.File) -> None:

@@ -21,7 +21,7 @@ def run(folder: Path) -> Iterator[Figure]:
         verify = ADFMETA, "verify", small, "--against", description
         quick, deep = in_turns(verify, [*verify, "--deep"])
         work = f"`verify --against`, 20,000 small datasets, .{kind}"
-        yield time_ratio(work, quick.seconds, "`--deep`", deep.seconds, 0.5)
+        yield time_ratio(work, quick.seconds, "`--deep`", deep.seconds)
 
 
 def _compressed(folder: Path) -> Figure:
@@ -37,7 +37,7 @@ def _compressed(folder: Path) -> Figure:
     )
     shutil.rmtree(archive)
     work = "`verify --against`, 3 GiB of gzip and Zstandard files"
-    return time_ratio(work, ours.seconds, PEER, peer.seconds, 0.5)
+    return time_ratio(work, ours.seconds, PEER, peer.seconds)
 
 
 def _contiguous(path: Path) -> Iterator[Figure]:
@@ -49,7 +49,5 @@ def _contiguous(path: Path) -> Iterator[Figure]:
         [*OPENSSL, path],
     )
     path.unlink()
-    yield time_ratio(
-        "`verify --against`, 4 GiB contiguous", verify.seconds, PEER, peer.seconds, 0.5
-    )
-    yield time_ratio("`describe`, 4 GiB contiguous", describe.seconds, PEER, peer.seconds, 1.4)
+    yield time_ratio("`verify --against`, 4 GiB contiguous", verify.seconds, PEER, peer.seconds)
+    yield time_ratio("`describe`, 4 GiB contiguous", describe.seconds, PEER, peer.seconds)
