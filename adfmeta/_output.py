@@ -54,7 +54,7 @@ def whole_file(path: StrPath) -> Iterator[BinaryIO]:
         draft = target.with_name(f".adfmeta-{os.urandom(6).hex()}.part")
         try:
             with open(draft, "xb") as stream:
-                if target.exists():
+                with suppress(OSError):  # no old file, or a disk without modes, such as CIFS
                     os.chmod(draft, stat.S_IMODE(target.stat().st_mode))
                 yield stream
                 stream.flush()

@@ -6,6 +6,7 @@ The rest of the package calls this module, and never `fcntl`, `os.pread` or `os.
 import errno
 import os
 import signal
+import stat
 import sys
 import threading
 import time
@@ -257,6 +258,20 @@ def absolute(path: str | os.PathLike[str]) -> str:
     return os.path.join(absolute(parent), real_name if real_name.lower() == name.lower() else name)
 
 
+def is_link(path: os.DirEntry[str] | str | os.PathLike[str]) -> bool:
+    """Whether it is a symbolic link, or a Windows junction, which Python takes for a folder."""
+    if sys.platform != "win32":
+        return path.is_symlink() if isinstance(path, os.DirEntry) else os.path.islink(path)
+    try:
+        status = (
+            path.stat(follow_symlinks=False) if isinstance(path, os.DirEntry) else os.lstat(path)
+        )
+    except (OSError, ValueError):
+        return False
+    # Other tags mark ordinary files, such as those that OneDrive or deduplication keeps.
+    return status.st_reparse_tag in (stat.IO_REPARSE_TAG_SYMLINK, stat.IO_REPARSE_TAG_MOUNT_POINT)
+
+
 def common_folder(folders: Sequence[str]) -> str:
     """The deepest folder that holds all these absolute ones, or "" if they are on two drives."""
     try:
@@ -327,6 +342,7 @@ def as_name(path: str) -> str:
 
 
 def as_path(name: str) -> str:
+    """A recorded name in the form that this system's file functions take."""
     return os.fsdecode(name.encode(errors="surrogateescape"))
 
 

@@ -8,6 +8,7 @@ import pytest
 from support import posix_only
 
 from adfmeta import _platform
+from adfmeta._output import whole_file
 
 CONTENT = random.Random(1).randbytes(20_000) + b"\r\n\x1a\n"  # text mode would spoil these
 
@@ -55,3 +56,24 @@ def test_macos_is_asked_to_flush_the_drives_cache(file):
         _platform.sync(file.fileno())
     control.assert_called_once_with(file.fileno(), 51)
     fsync.assert_called_once_with(file.fileno())
+
+
+def test_an_output_is_replaced_on_a_disk_without_modes(tmp_path):
+    (path := tmp_path / "out").write_bytes(b"old")
+    with mock.patch.object(os, "chmod", side_effect=PermissionError), whole_file(path) as file:
+        file.write(b"new")
+    assert path.read_bytes() == b"new" and list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(
+    ("tag", "expected"), [(0, False), (0xA0000003, True), (0xA000000C, True), (0x9000001A, False)]
+)
+def test_a_junction_is_a_link_and_a_cloud_file_is_none(tag, expected):
+    tags = {"IO_REPARSE_TAG_MOUNT_POINT": 0xA0000003, "IO_REPARSE_TAG_SYMLINK": 0xA000000C}
+    with (
+        mock.patch.object(sys, "platform", "win32"),
+        mock.patch.multiple("stat", create=True, **tags),
+        mock.patch.object(os, "lstat", return_value=mock.Mock(st_reparse_tag=tag)),
+    ):
+        found = _platform.is_link("folder")
+    assert found is expected
