@@ -12,8 +12,8 @@ from pathlib import Path
 import adfmeta
 from benchmarks.harness import Figure
 
-_HELPERS = {"__init__", "__main__", "files", "harness", "script", "workloads"}
-SUITES = sorted({path.stem for path in Path(__file__).parent.glob("*.py")} - _HELPERS)
+_MODULES = sorted(Path(__file__).parent.glob("*.py"))
+SUITES = [path.stem for path in _MODULES if re.search(r"(?m)^def run\(", path.read_text("utf-8"))]
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
 HEAD = "| work | adfmeta | peer | ratio |\n|---|---|---|---|\n"
 

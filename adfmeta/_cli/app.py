@@ -1,31 +1,52 @@
 """The commands, put together."""
 
-from typing import Annotated, Any
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from importlib import import_module
+from typing import Annotated, Any, get_type_hints
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
-from adfmeta._cli import (
-    convert,
-    demo,
-    describe,
-    diff,
-    export,
-    hash,
-    query,
-    seal,
-    sign,
-    unseal,
-    validate,
-    verify,
-)
 from adfmeta._errors import Status
 from adfmeta._platform import expand_wildcards
 from adfmeta._version import __version__
 
+# Each is a function, or a Typer of subcommands, in the module of the same name.
+COMMANDS = (
+    "hash",
+    "describe",
+    "seal",
+    "unseal",
+    "verify",
+    "sign",
+    "diff",
+    "validate",
+    "query",
+    "convert",
+    "export",
+    "demo",
+)
+_CONVERTERS: dict[Any, Callable[[Any], object]] = {
+    hint: convert
+    for kind, convert in ((str, str), (int, int), (float, float), (list[str], list))
+    for hint in (kind, kind | None)
+}
+
+
+class _Group(TyperGroup):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _spare_pydantic(self, ctx)
+        return super().parse_args(ctx, args)
+
 
 class _Command(TyperCommand):
     """Expands wildcards, and shows arguments without typer's braces and Python types."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _spare_pydantic(self, ctx)
+        return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
         # Only arguments are paths for sure. An option's value may be a pattern or a query.
@@ -50,28 +71,24 @@ class _Command(TyperCommand):
         return [(argument.metavar, argument.help) for argument in arguments]
 
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-for command in (
-    hash.hash,
-    describe.describe,
-    seal.seal,
-    unseal.unseal,
-    verify.verify,
-    sign.sign,
-    diff.diff,
-    validate.validate,
-    query.query,
-    convert.convert,
-    export.export,
-    demo.demo,
-):
-    app.command(cls=_Command)(command)
+def _spare_pydantic(command: Any, ctx: Any) -> None:
+    """typer converts all but flags with pydantic, which takes as long to load as adfmeta."""
+    hints = get_type_hints(command.callback) if command.callback else {}
+    for parameter in command.get_params(ctx):
+        if parameter.name == "help":
+            parameter.default = False
+        elif (convert := _CONVERTERS.get(hints.get(parameter.name))) and not parameter.callback:
+            parameter.process_value = partial(_value_of, parameter, convert)
+
+
+def _value_of(parameter: Any, convert: Callable[[Any], object], ctx: Any, value: Any) -> object:
+    """A parameter's value. One that is missing or wrong is left to typer, which says so."""
+    if value not in (None, ()):
+        with suppress(ValueError):
+            return convert(value)
+    elif not parameter.required:
+        return value
+    return type(parameter).process_value(parameter, ctx, value)
 
 
 def _print_version(wanted: bool) -> None:
@@ -80,7 +97,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _adfmeta(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
@@ -94,9 +110,32 @@ def _adfmeta(
     """
 
 
+def _program(names: list[str]) -> Any:
+    """The command line, with only these commands."""
+    app = typer.Typer(
+        cls=_Group,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_adfmeta)
+    for name in names:
+        command = getattr(import_module(f"adfmeta._cli.{name}"), name)
+        if isinstance(command, typer.Typer):
+            for member in command.registered_commands:
+                member.cls = _Command
+            app.add_typer(command, name=name, cls=_Group)
+        else:
+            app.command(cls=_Command)(command)
+    return typer.main.get_command(app)
+
+
 def invoke(arguments: list[str]) -> int:
     """Calls the command past typer's own handler, which would turn a closed pipe into exit 1."""
-    command = typer.main.get_command(app)
+    # Building all commands takes much longer than building the one that is named.
+    command = _program([name for name in COMMANDS if name in arguments[:1]] or list(COMMANDS))
     try:
         with command.make_context("adfmeta", arguments) as context:
             command.invoke(context)

@@ -177,6 +177,13 @@ def test_help_imports_nothing_heavy():
     assert "typer" in modules and not modules & {"h5py", "numpy", "rdflib", "pyoxigraph"}
 
 
+def test_unchanged_bytes_need_no_large_library_in_any_process(here, monkeypatch):
+    monkeypatch.setenv("ADFMETA_DEBUG", "1")  # which shows what the workers import, too
+    modules = imported_by("verify", "run.h5", "--against", "run.ttl", "--jobs", "2")
+    assert "blake3" in modules and not modules & {"h5py", "numpy", "rdflib", "pydantic", "rich"}
+    assert "h5py" in imported_by("verify", "run.h5", "--against", "run.ttl", "--deep")
+
+
 def test_hash_imports_no_rdf_library(here):
     program = "import adfmeta, sys; adfmeta.hash('run.h5'); print(*sys.modules)"
     modules = set(subprocess.check_output([sys.executable, "-c", program], text=True).split())

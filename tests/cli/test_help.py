@@ -4,10 +4,10 @@ import re
 
 import pytest
 
-from adfmeta._cli.app import app, invoke
+from adfmeta._cli.app import COMMANDS, invoke
 
 
-@pytest.mark.parametrize("command", [entry.callback.__name__ for entry in app.registered_commands])
+@pytest.mark.parametrize("command", COMMANDS)
 def test_each_commands_help_has_an_example(command, capsys):
     assert invoke([command, "--help"]) == 0
     text = capsys.readouterr().out
@@ -24,6 +24,9 @@ def test_each_commands_help_has_an_example(command, capsys):
         ("", 2, "Commands"),
         ("hash", 2, "PATH"),
         ("hash x --wrong", 2, "--wrong"),
+        ("hash x --jobs two", 2, "--jobs"),
+        ("hash x --timeout soon", 2, "--timeout"),
+        ("sign x", 2, "--key"),
         ("wrong", 2, "wrong"),
     ],
 )
