@@ -26,7 +26,7 @@ NATIVE_FEATURES = frozenset(
         *("targetClass", "targetNode", "targetObjectsOf", "targetSubjectsOf"),
         *("path", "alternativePath", "inversePath", "zeroOrOnePath"),
         *("class", "datatype", "in", "nodeKind", "pattern", "minCount", "maxCount", *_RANGES),
-        *("minLength", "maxLength", "equals", "hasValue"),
+        *("minLength", "maxLength", "equals", "disjoint", "hasValue"),
         *("node", "not", "or", "property", "qualifiedMinCount", "qualifiedValueShape"),
         *("message", "name", "description", "severity"),
     )

@@ -332,3 +332,24 @@ def test_the_cf_profile_on_what_netcdf_writes():
         file.createVariable("salt", "f4", "cell")
     result = validate("sea.nc", shapes="profile:cf-acdd")
     assert faults(result) == ["/", "/latitude", "/time"] and result.findings[-1].path == "/salt"
+
+
+@pytest.mark.slow
+@pytest.mark.readers
+@pytest.mark.parametrize("fast", [False, True])
+def test_bounds_take_the_name_and_units_of_their_variable(fast):
+    netcdf = pytest.importorskip("netCDF4")
+    with netcdf.Dataset("sea.nc", "w") as file:
+        file.setncatts({"Conventions": "CF-1.11", "title": "t", "summary": "s", "keywords": "k"})
+        file.createDimension("cell", 2)
+        for name, attributes in {
+            "lat": {"standard_name": "latitude", "units": "degrees_north", "bounds": "lat_bnds"},
+            "lat_bnds": {"standard_name": "latitude"},
+            "t": {"long_name": "t", "axis": "T", "units": "days after 2000-1-1", "bounds": "ends"},
+            "ends": {},
+            "lon": {"standard_name": "longitude"},
+            "lon_bnds": {},
+        }.items():
+            file.createVariable(name, "f4", "cell").setncatts(attributes)
+    findings = validate("sea.nc", shapes="profile:cf-acdd", fast=fast).findings
+    assert [(v.path, v.status) for v in findings] == [("/lon", "damaged"), ("/lon_bnds", "intact")]
