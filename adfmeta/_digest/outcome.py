@@ -63,6 +63,8 @@ class Outcome:
     signer: str | None = field(default=None, kw_only=True)
     # The file's size, where its bytes were compared.
     size: int | None = field(default=None, kw_only=True)
+    # The IRI of the described version that the file was checked against, or was described as.
+    version: str | None = field(default=None, kw_only=True)
     # The selections of a partial check.
     only: tuple[str, ...] = field(default=(), kw_only=True)
     # The selections that a seal was updated for.
@@ -195,6 +197,7 @@ def outcome_of(
         algorithm=actual.algorithm,
         digest=hexadecimal(actual.digest),
         recorded_digest=hexadecimal(recorded.digest) if recorded else None,
+        version=recorded.iri if recorded else None,
         only=tuple(only),
         trees=Trees(recorded, actual) if recorded else None,
     )

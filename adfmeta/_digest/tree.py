@@ -45,6 +45,13 @@ class FileBytes(NamedTuple):
     blake3: bytes
 
 
+class Ranges(NamedTuple):
+    """The digests of a file's consecutive ranges of `size` bytes, one after the other."""
+
+    size: int
+    digests: bytes
+
+
 @dataclass(slots=True)
 class Node:
     """One link in a file and what it leads to.
@@ -109,6 +116,12 @@ class Tree:
     has_values: bool = False
     # Whether `algorithm` was only told from the length of a digest in a checksum list.
     is_algorithm_guessed: bool = False
+    # What a repair needs to tell the good parts of the file's bytes from the bad.
+    ranges: Ranges | None = None
+    # The IRI of the described version that this one took the place of.
+    replaces: str | None = None
+    # The IRI of this version in the description that it was read from.
+    iri: str | None = field(default=None, compare=False, repr=False)
 
     @property
     def digest(self) -> bytes | None:
