@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import replace
 
 from adfmeta._check.tasks.logged import read_as_logged
-from adfmeta._check.tasks.read import engine_at
 from adfmeta._digest.algorithms import DIGEST_SIZES
 from adfmeta._digest.findings import FileProblem, Finding, FindingKind, finding_for
 from adfmeta._digest.outcome import FileReport, Outcome
@@ -28,6 +27,7 @@ from adfmeta._graph.history.verify import read_history
 from adfmeta._graph.history.versions import Baseline, baselines
 from adfmeta._platform import as_name
 from adfmeta._records.signatures.check import is_weak, signed_copy, unchecked_note, weak_digest
+from adfmeta._records.sources import engine_at
 from adfmeta._report.audit import RunNote
 from adfmeta._session import current
 from adfmeta._types import StrPath

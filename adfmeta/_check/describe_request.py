@@ -9,7 +9,7 @@ from adfmeta._errors import AdfmetaError
 from adfmeta._files.listing import Choice, is_folder, is_inside, place_of
 from adfmeta._files.remote import is_url, public
 from adfmeta._graph.io.formats import output_format
-from adfmeta._output import refuse_overwriting
+from adfmeta._protect import refuse_overwriting
 from adfmeta._types import StrPath
 from adfmeta.engines._base import Plan, Source, is_path
 
@@ -62,13 +62,6 @@ def check_output(
         output, [*filter(is_path, sources), *([log] if log else [])], _is_description
     )
     output_format(output, format)
-    if os.path.isfile(output):
-        from adfmeta._graph.history.format import is_history
-
-        if is_history(output):
-            raise AdfmetaError(
-                f"{output} is a history, so it is kept", "Name another output; --log adds to it."
-            )
 
 
 def _is_description(path: str) -> bool:

@@ -9,13 +9,13 @@ from urllib.parse import quote
 from adfmeta._check.describing import turtle_of
 from adfmeta._check.options import start_run
 from adfmeta._check.recorder import collect, error_for, reported
-from adfmeta._check.tasks.read import engine_at
 from adfmeta._digest.tree import Tree
 from adfmeta._errors import AdfmetaError
 from adfmeta._files.listing import is_folder
 from adfmeta._files.remote import downloaded, is_url, public
 from adfmeta._graph.history.format import is_history
 from adfmeta._graph.stores.embedded import is_store, store_quads
+from adfmeta._records.sources import engine_at
 from adfmeta._session import call
 from adfmeta._types import HasQuads
 from adfmeta._workers.dispatch import Dispatcher

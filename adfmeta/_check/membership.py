@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from adfmeta._check.moves import Moves, by_content
-from adfmeta._check.tasks.read import is_history_at
 from adfmeta._digest.findings import Finding, FindingKind
 from adfmeta._digest.outcome import FileReport
 from adfmeta._digest.tree import Kind, Tree, hexadecimal
@@ -30,6 +29,7 @@ from adfmeta._files.listing import (
 )
 from adfmeta._files.remote import is_url, public
 from adfmeta._records.catalog import Catalog, match_forms, without_neighbours
+from adfmeta._records.sources import is_history_at
 from adfmeta._report.audit import RunNote
 from adfmeta._types import StrPath
 from adfmeta._workers.dispatch import Dispatcher

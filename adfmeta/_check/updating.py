@@ -9,7 +9,6 @@ from adfmeta._check.describe_request import DescribeRequest
 from adfmeta._check.describing import Described, describe_each, gone_file, settings_for
 from adfmeta._check.options import announce
 from adfmeta._check.recorder import Results
-from adfmeta._check.tasks.read import is_history_at
 from adfmeta._digest.findings import FindingKind
 from adfmeta._digest.outcome import FileReport, counted
 from adfmeta._errors import AdfmetaError
@@ -40,6 +39,7 @@ from adfmeta._graph.run import Run
 from adfmeta._limits import CHECKPOINT_INTERVAL
 from adfmeta._platform import as_name
 from adfmeta._records.catalog import Catalog, match_forms
+from adfmeta._records.sources import is_history_at
 from adfmeta._report.audit import RunNote
 from adfmeta._workers.dispatch import Dispatcher
 from adfmeta._workers.request import Request, Result, Skipped

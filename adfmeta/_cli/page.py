@@ -18,7 +18,7 @@ def with_page(
         yield printer.add
         return
     from adfmeta._check.recorder import collect
-    from adfmeta._output import refuse_overwriting
+    from adfmeta._protect import refuse_overwriting
     from adfmeta._report.html import check_page_path, is_report
 
     refuse_overwriting(output, filter(None, inputs), is_report)

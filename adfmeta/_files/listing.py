@@ -1,27 +1,65 @@
-"""Paths, folders and URLs -> the files to work on, in a stable order."""
+"""Paths, folders and URLs -> the files to work on. A folder's come in the order of `sort_key`."""
 
 import os
 import re
 import stat
-import unicodedata
 from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import suppress
-from fnmatch import fnmatchcase
-from pathlib import PurePath
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from adfmeta._errors import AdfmetaError
 from adfmeta._files import remote
 from adfmeta._files.file import SKIP, File
+from adfmeta._files.names import (
+    is_among,
+    is_anchored,
+    is_clutter,
+    is_excluded,
+    is_inside,
+    joined,
+    member_path,
+    name_within,
+    normal_form,
+    parent_of,
+    place_of,
+    sort_key,
+    stays_inside,
+)
 from adfmeta._files.remote import is_url, public
 from adfmeta._files.targets import is_absence, link_target, may_exist
-from adfmeta._platform import absolute, as_name, as_path, common_folder, relative
+from adfmeta._platform import as_name, common_folder, is_link
 from adfmeta._session import call, current
 from adfmeta._types import StrPath
 from adfmeta.engines._base import Source, is_path, source_name
 
-_DRAFT = re.compile(r"\.adfmeta-[0-9a-f]{12}\.part|.*\.adfmeta-journal", re.DOTALL)
-_CLUTTER = re.compile(r"\.DS_Store|\._.*|Thumbs\.db|desktop\.ini", re.DOTALL | re.IGNORECASE)
+__all__ = [
+    "Choice",
+    "as_sources",
+    "as_typed",
+    "default_root",
+    "is_anchored",
+    "is_clutter",
+    "is_excluded",
+    "is_folder",
+    "is_inside",
+    "is_under",
+    "list_files",
+    "listing_order",
+    "member_file",
+    "member_path",
+    "name_within",
+    "normal_form",
+    "own_files",
+    "parent_of",
+    "place_of",
+    "stays_inside",
+]
+
+# What adfmeta itself leaves in a folder while it works. Nothing takes these for data.
+_is_working_file = re.compile(
+    r"\.adfmeta-[0-9a-f]{12}\.part|.*\.adfmeta-(?:journal|lock)", re.DOTALL
+).fullmatch
 
 
 class Choice(NamedTuple):
@@ -32,56 +70,23 @@ class Choice(NamedTuple):
     keep_links: bool = False
 
 
+class _Folder(NamedTuple):
+    """A folder to enter. Where links are followed, none may lead back to a folder `above`."""
+
+    path: str
+    name: str
+    above: frozenset[str] = frozenset()
+
+
 def is_folder(source: Source) -> bool:
+    """Whether `source` is a folder on disk, or a prefix in a bucket."""
     if is_url(source):
         return remote.is_folder(source)
     return is_path(source) and os.path.isdir(source)
 
 
-def is_under(name: str, folders: Container[str]) -> bool:
-    """Whether one of `folders` holds `name`. Both are names in a description."""
-    while "/" in name:
-        name = name.rpartition("/")[0]
-        if name in folders:
-            return True
-    return "." in folders
-
-
-def stays_inside(name: str) -> bool:
-    """Whether a recorded name can be that of a folder's member. Anyone can edit a description."""
-    path = PurePath(name)
-    return bool(path.parts) and not (path.anchor or ".." in path.parts or "\0" in name)
-
-
-def is_clutter(name: str) -> bool:
-    """Whether it is a file that macOS or Windows leaves in a folder that someone looked at."""
-    return bool(_CLUTTER.fullmatch(name.rpartition("/")[2]))
-
-
-def is_excluded(name: str, patterns: Iterable[str]) -> bool:
-    """A pattern with a slash before its end is matched from the root, and others at any depth.
-
-    >>> is_excluded("a/tmp/x.h5", ["tmp/"]), is_excluded("a/tmp/x.h5", ["/tmp", "*.log"])
-    (True, False)
-    """
-    names = normal_form(name).split("/")
-    for pattern in patterns:
-        glob = normal_form(pattern).removeprefix("./").strip("/")
-        if is_anchored(pattern):
-            tried = ["/".join(names[:end]) for end in range(1, len(names) + 1)]
-        else:
-            tried = names
-        if any(fnmatchcase(text, glob) for text in tried):
-            return True
-    return False
-
-
-def is_anchored(pattern: str) -> bool:
-    return "/" in pattern.rstrip("/")
-
-
 def as_sources(sources: Sequence[Any]) -> list[Source]:
-    """The verbs take their sources one by one, or in a list."""
+    """The verbs take their sources one by one, or in a list. Raises for anything else."""
     flat = [s for item in sources for s in (item if isinstance(item, list | tuple) else [item])]
     if not flat:
         raise AdfmetaError("no file was given", "Name a file or a folder.")
@@ -105,29 +110,12 @@ def list_files(
     own = own_files(outputs)
     for source in sources:
         name = name_within(root, place_of(source))
-        prefix = f"{name}/" if name else ""
         if not is_folder(source):
             yield _named_file(source, name)
         elif is_url(source):
-            yield from _objects(source, prefix, own, choice)
+            yield from _objects(source, name, own, choice)
         else:
-            yield from _members(os.fspath(source), prefix, own, choice)
-
-
-def place_of(source: Source) -> str:
-    """An absolute path, or a URL without its secrets and its last slash."""
-    if not is_url(source):
-        return absolute(source_name(source))
-    folder = public(source).rstrip("/").rpartition("/")[0]
-    is_host = folder.endswith("/")
-    return public(source).rstrip("/") if is_host else f"{folder}/{remote.file_name(source)}"
-
-
-def parent_of(place: str) -> str:
-    """The top of a disk, a bucket or a server is its own parent."""
-    if not is_url(place):
-        return os.path.dirname(place)
-    return place.rpartition("/")[0] if place.count("/") > 2 else place
+            yield from _members(_Folder(os.fspath(source), name), own, choice)
 
 
 def default_root(sources: Sequence[Source]) -> str:
@@ -146,21 +134,6 @@ def default_root(sources: Sequence[Source]) -> str:
     return shared
 
 
-def is_inside(root: str, place: str) -> bool:
-    while place != root and place != (parent := parent_of(place)):
-        place = parent
-    return place == root
-
-
-def name_within(root: str, place: str) -> str:
-    """The name of `place` in a description of `root`, and "" for the root itself."""
-    if place == root:
-        return ""
-    if is_url(place):
-        return place[len(root) + 1 :] if root else place.partition("://")[2]
-    return as_name(relative(place, root))
-
-
 def as_typed(place: str, sources: Sequence[Source]) -> str:
     """For reports: relative to the working directory, if that is how the sources were named."""
     if is_url(place) or not place or os.path.isabs(source_name(sources[0])):
@@ -168,13 +141,6 @@ def as_typed(place: str, sources: Sequence[Source]) -> str:
     with suppress(ValueError):  # another drive
         return os.path.relpath(place)
     return place
-
-
-def member_path(folder: str, name: str) -> str:
-    """Where the member `name` of `folder` is, or would be."""
-    if is_url(folder):
-        return remote.join(folder, name)
-    return os.path.join(folder, as_path(name).replace("/", os.sep))
 
 
 def own_files(outputs: Iterable[StrPath | None]) -> set[str]:
@@ -189,14 +155,19 @@ def own_files(outputs: Iterable[StrPath | None]) -> set[str]:
     return {public(name) if is_url(name) else os.path.realpath(name) for name in named}
 
 
-def normal_form(name: str) -> str:
-    """The same for a name in either Unicode form, as macOS and Linux tools write them."""
-    return name if name.isascii() else unicodedata.normalize("NFC", name)
-
-
-def listing_order(name: str) -> list[str]:
-    """The sort key that gives the order in which a folder's files are found."""
-    return name.split("/")
+def member_file(path: str, name: str, choice: Choice) -> File:
+    """The File for a folder's member that is not entered as a folder."""
+    try:
+        status = os.lstat(path)
+        if not stat.S_ISREG(status.st_mode) and is_link(path):
+            if choice.follow_links and may_exist(path):
+                status = os.stat(path)
+            if choice.keep_links and not stat.S_ISREG(status.st_mode):
+                return File(path, path, name, 0, True, link=link_target(path))
+    except OSError as error:
+        return _unreadable(path, name, error)
+    obstacle = None if stat.S_ISREG(status.st_mode) else SKIP
+    return File(path, path, name, status.st_size, True, obstacle)
 
 
 def _named_file(source: Source, name: str) -> File:
@@ -209,72 +180,86 @@ def _named_file(source: Source, name: str) -> File:
 
 
 def _listed_objects(folder: str) -> list[remote.Member]:
-    return remote.members(folder, current().advance)
+    members = remote.members(folder, current().advance)
+    return sorted(members, key=lambda member: sort_key(member[0]))
 
 
-def _objects(folder: str, prefix: str, own: set[str], choice: Choice) -> Iterator[File]:
+def _objects(folder: str, top: str, own: set[str], choice: Choice) -> Iterator[File]:
     for name, size in call(_listed_objects, folder):  # in a worker, so only those load s3fs
         url = remote.join(folder, name)
-        is_own = public(url) in own or _DRAFT.fullmatch(name.rpartition("/")[2])
-        if not is_own and not is_excluded(prefix + name, choice.excludes):
-            yield File(url, public(url), prefix + name, size, True)
+        is_own = public(url) in own or any(map(_is_working_file, name.split("/")))
+        if not is_own and not is_excluded(joined(top, name), choice.excludes):
+            yield File(url, public(url), joined(top, name), size, True)
 
 
-def _members(folder: str, prefix: str, own: set[str], choice: Choice) -> Iterator[File]:
+def _members(top: _Folder, own: set[str], choice: Choice) -> Iterator[File]:
     """Unless links are to be followed, nothing outside the folder is read."""
+    entered = [_scan([top], own, choice)]
+    while entered:
+        for found in entered[-1]:
+            if isinstance(found, File):
+                yield found
+            else:
+                entered.append(_scan(found, own, choice))
+                break
+        else:
+            entered.pop()
+
+
+def _scan(folders: list[_Folder], own: set[str], choice: Choice) -> Iterator[File | list[_Folder]]:
+    """The members of these folders, whose names differ only in their Unicode form."""
     own_names = {os.path.basename(path) for path in own}
-    # Each waits with the folders that lead to it, so that a link to one of these is not followed.
-    waiting: list[tuple[str, str, frozenset[str] | None]] = [(folder, prefix[:-1], frozenset())]
-    while waiting:
-        path, name, above = waiting.pop()
-        if above is None:
-            last = os.path.basename(path)
-            if not _DRAFT.fullmatch(last) and not (
-                last in own_names and os.path.realpath(path) in own
-            ):
-                yield member_file(path, name, choice)
-            continue
+    files: list[tuple[str, str, str]] = []
+    inner: dict[str, list[_Folder]] = {}
+    for path, name, above in folders:
+        prefix = f"{name}/" if name else ""
         if choice.follow_links:
             above |= {os.path.realpath(path)}
         try:
             with os.scandir(path) as listing:
-                found = [
-                    (as_name(m.name), m.path, above if _is_to_enter(m, above) else None)
-                    for m in listing
-                ]
+                members = [(each, _is_to_enter(each, above)) for each in listing]
         except OSError as error:
             yield _unreadable(path, name, error)
             continue
-        for member, place, deeper in sorted(found, reverse=True):
-            member = f"{name}/{member}" if name else member
-            if not (choice.excludes and is_excluded(member, choice.excludes)):
-                waiting.append((place, member, deeper))
+        for member, is_to_enter in members:
+            key = last = member.name
+            if not last.isascii():
+                key = normal_form(last := as_name(last))
+            if (
+                ("adfmeta-" in last and _is_working_file(last))
+                or (member.name in own_names and os.path.realpath(member.path) in own)
+                or (choice.excludes and is_excluded(prefix + last, choice.excludes))
+            ):
+                continue
+            if is_to_enter:
+                inner.setdefault(key, []).append(_Folder(member.path, prefix + last, above))
+            else:
+                files.append((key, prefix + last, member.path))
+    files.sort()
+    for key, name, path in sorted([*files, *((k, "", "") for k in inner)], key=itemgetter(0)):
+        yield member_file(path, name, choice) if path else sorted(inner[key])
 
 
 def _is_to_enter(member: os.DirEntry[str], above: frozenset[str]) -> bool:
     """`above` is empty unless links are followed."""
-    if not (above and member.is_symlink()):
+    if member.is_file(follow_symlinks=False):
+        return False
+    if not is_link(member):
         return member.is_dir(follow_symlinks=False)
+    if not above:
+        return False
     target = os.path.realpath(member.path)
     return os.path.isdir(target) and not any(is_inside(target, folder) for folder in above)
-
-
-def member_file(path: str, name: str, choice: Choice) -> File:
-    """For a folder's member that is not entered as a folder."""
-    try:
-        status = os.lstat(path)
-        if stat.S_ISLNK(status.st_mode):
-            if choice.follow_links and may_exist(path):
-                status = os.stat(path)
-            if choice.keep_links and not stat.S_ISREG(status.st_mode):
-                return File(path, path, name, 0, True, link=link_target(path))
-    except OSError as error:
-        return _unreadable(path, name, error)
-    obstacle = None if stat.S_ISREG(status.st_mode) else SKIP
-    return File(path, path, name, status.st_size, True, obstacle)
 
 
 def _unreadable(path: str, name: str, error: OSError) -> File:
     cause = f"cannot read {path}: {error.strerror}"
     is_read_error = not (isinstance(error, PermissionError) or is_absence(error))
     return File(path, path, name or ".", 0, True, cause, has_read_error=is_read_error)
+
+
+def is_under(name: str, folders: Container[str]) -> bool:
+    return is_among(name.rpartition("/")[0], folders)
+
+
+listing_order = sort_key

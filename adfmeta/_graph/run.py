@@ -10,6 +10,7 @@ from adfmeta.engines._base import BlockShape
 class Run:
     """One call of adfmeta. `action` is the verb, such as "describe"; an edit counts as "seal".
 
+    `force` says that the user accepted what differs, with --force or --accept.
     `block_shape` is the user's choice, without which a logged digest cannot be recomputed.
     """
 
@@ -18,5 +19,6 @@ class Run:
     agent: str | None = None
     reason: str | None = None
     force: bool = field(default=False, kw_only=True)
+    is_exact: bool = field(default=False, kw_only=True)
     is_edit: bool = field(default=False, kw_only=True)
     block_shape: BlockShape = field(default=None, kw_only=True)

@@ -7,9 +7,9 @@ from datetime import timedelta
 from adfmeta._digest.findings import Finding
 from adfmeta._digest.outcome import FileReport
 from adfmeta._errors import Json, Status, worst
-from adfmeta._output import StrPath, refuse_overwriting
 from adfmeta._report.audit import Age, Audit, RunNote
 from adfmeta._report.text import file_lines, printable, summary_line
+from adfmeta._types import StrPath
 
 
 @dataclass(repr=False)
@@ -89,6 +89,7 @@ class Report:
 
     def write_html(self, output: StrPath) -> None:
         """Save it as one self-contained page."""
+        from adfmeta._protect import refuse_overwriting
         from adfmeta._report.html import is_report, write_page
 
         refuse_overwriting(output, (file.path for file in self.files))

@@ -1,10 +1,8 @@
 """Reading one file into a tree, by its own format or by the method of a record."""
 
 import hashlib
-import io
 import os
-from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing
 
 from adfmeta._check.tasks.access import on_disk, unchanging
 from adfmeta._check.tasks.byte_digests import byte_digests, pieces
@@ -13,17 +11,15 @@ from adfmeta._digest.findings import FileProblem, Finding, FindingKind
 from adfmeta._digest.outcome import Outcome, outcome_of
 from adfmeta._digest.scope import Scope
 from adfmeta._digest.tree import Kind, Node, Tree
-from adfmeta._errors import AdfmetaError, UnverifiableError
+from adfmeta._errors import UnverifiableError
 from adfmeta._files.file import File
-from adfmeta._files.remote import file_name, is_url
 from adfmeta._files.targets import may_exist, missing_files
-from adfmeta._limits import MIB
+from adfmeta._records.sources import engine_at
 from adfmeta._workers.request import Request, Skipped
 from adfmeta.engines._base import (
     Engine,
     Plan,
     Source,
-    no_progress,
     open_input,
     read_pieces,
     source_name,
@@ -36,7 +32,6 @@ from adfmeta.engines._registry import (
     broken_engines,
     engine_for,
     engine_for_iri,
-    engine_of,
 )
 
 
@@ -144,34 +139,6 @@ def with_byte_ranges(engine: Engine, file: File, findings: list[Finding]) -> lis
 def is_plain(request: Request) -> bool:
     """Whether the file has no known format."""
     return engine_at(request.file.source, request.plan.progress) is PLAIN
-
-
-def engine_at(source: Source, progress: Callable[[int], None] = no_progress) -> Engine:
-    """Like `engine_for`, also for a URL, of which only the start is read."""
-    if not is_url(source):
-        return engine_for(source)
-    return engine_of(io.BytesIO(_start_of(source, progress)))
-
-
-def is_history_at(source: Source) -> bool:
-    """Like `is_history`, also for a URL. An object that cannot be read is taken for none."""
-    from adfmeta._graph.history.format import holds_history, is_history
-    from adfmeta._graph.io.formats import format_by_extension
-
-    if not is_url(source):
-        return is_history(source)
-    with suppress(AdfmetaError):
-        if format_by_extension(file_name(source)):  # or each new object would cost a request
-            return holds_history(_start_of(source, no_progress))
-    return False
-
-
-def _start_of(url: str, progress: Callable[[int], None]) -> bytes:
-    start = b""
-    with closing(pieces(url, lambda size: progress(0))) as stream:
-        while len(start) < 2 * MIB and (piece := next(stream, b"")):
-            start += piece
-    return start
 
 
 def other_format(file: File) -> Skipped:

@@ -13,7 +13,6 @@ from adfmeta._check.tasks.access import on_disk, unchanging
 from adfmeta._check.tasks.byte_digests import file_bytes, has_bytes
 from adfmeta._check.tasks.listed import by_another_reading
 from adfmeta._check.tasks.read import (
-    is_history_at,
     is_plain,
     method_for,
     other_format,
@@ -33,6 +32,7 @@ from adfmeta._digest.tree import Kind, Tree, hexadecimal
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta._files.file import Stamp
 from adfmeta._files.targets import link_target, missing_files, with_missing
+from adfmeta._records.sources import is_history_at
 from adfmeta._workers.request import Request, Skipped
 from adfmeta.engines._base import is_path
 from adfmeta.engines._registry import HDF5, engine_for

@@ -51,7 +51,7 @@ class EntryWriter:
         self._text(
             self._iri, reason=run.reason, chosenBlockShape=_block_shape_text(run.block_shape)
         )
-        self._flags(self._iri, isForced=run.force, isEdit=run.is_edit)
+        self._flags(self._iri, isForced=run.force, isEdit=run.is_edit, isExact=run.is_exact)
         if continues:
             self._link(self._iri, "adfmeta:continues", continues.iri)
         self._say(self._iri, "prov:startedAtTime", time_literal(run.started))
