@@ -21,6 +21,7 @@ class FindingKind(StrEnum):
     DIGEST = "digest"
     EMPTY = "empty"
     ENTRY_REMOVED = "entry-removed"
+    FILE_SET = "file-set"
     FILTER = "filter"
     GAP = "gap"
     HEAD = "head"

@@ -100,6 +100,8 @@ def _content(request: Request) -> Tree:
         finding = finding_for(error)
         if finding.status is Status.ERROR or finding.kind in _IN_USE:
             raise
+        if finding.kind == FindingKind.FILE_SET:
+            return _plain(request)  # as are the other files of the set
         return unopened_tree(file.name, plan, finding)
     if engine is not HDF5:
         # A description of data that fails its own sums would vouch for the damage.

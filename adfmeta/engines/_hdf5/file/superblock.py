@@ -16,6 +16,8 @@ _LONGEST_SUPERBLOCK = 256
 _WIDTHS = (2, 4, 8, 16, 32)
 _WRITING = 0b101  # for plain writing, and for SWMR
 _RESTORE = "Restore it from a copy."
+_DRIVERS = {b"NCSAfami": "family", b"NCSAmult": "split or multi"}
+_EXTENSION_BYTES = 512  # of the superblock's extension, in which a driver is named
 
 # The first byte survives, loses its high bit, or is recoded as a character.
 _AFTER_TEXT_MODE = re.compile(
@@ -28,6 +30,7 @@ class _Superblock(NamedTuple):
     version: int
     flags: int
     end: int  # of the data, from the start of the file
+    driver: str | None  # if the data is spread over several files
 
 
 def recognizes(file: BinaryIO) -> bool:
@@ -62,6 +65,13 @@ def diagnose(file: BinaryIO) -> Finding | None:
             "crashed. Wait for it to end; after a crash, run `h5clear -s` on a copy.",
             status=Status.UNVERIFIABLE,
         )
+    if superblock.driver:
+        message = (
+            f"it is one of a set of files that HDF5's {superblock.driver} driver wrote, and cannot "
+            "be read alone. `adfmeta describe` on their folder covers each by its bytes. To check "
+            "the content, open the set with h5py, and pass that h5py.File to adfmeta."
+        )
+        return Finding(FindingKind.FILE_SET, "/", message, status=Status.UNVERIFIABLE)
     if missing > 0:
         return Finding(
             FindingKind.TRUNCATED,
@@ -145,16 +155,17 @@ def _parse(file: BinaryIO, start: int) -> _Superblock:
         raise _broken("it gives its B-trees no entries")
     if flags > 0b111:
         raise _broken("it has unknown flags")
-    base, _, end, driver = (
+    base, extension, end, driver_block = (
         int.from_bytes(raw[at : at + min(width, 8)], "little") for at in range(first, stop, width)
     )
-    # With the family and multi drivers, the end lies in another file.
-    if is_old and driver < _LONGEST_SUPERBLOCK and read_at(file, start + driver + 8, 4) == b"NCSA":
-        return _Superblock(version, flags, start)
     if end < base:
         raise _broken("it puts the end of the data before their start")
+    place, size = (driver_block, 16) if is_old else (extension, _EXTENSION_BYTES)
+    is_inside = start + place < file.seek(0, os.SEEK_END)
+    names = read_at(file, start + place, size) if is_inside else b""
+    driver = next((driver for name, driver in _DRIVERS.items() if name in names), None)
     # A user block may have been added or removed since `base` was written.
-    return _Superblock(version, flags, end - base + start)
+    return _Superblock(version, flags, end - base + start, driver)
 
 
 def _matches_sum(raw: bytes, stop: int) -> bool:

@@ -10,6 +10,7 @@ from container_writers import flipped
 from fuzz.containers import run_seeded
 from support import corpus
 
+import adfmeta
 from adfmeta import Status
 from adfmeta.engines._hdf5.file.superblock import diagnose, recognizes
 
@@ -100,10 +101,30 @@ def test_the_write_flag_counts_where_libhdf5_enforces_it(sample):
         assert "h5clear -s" in finding.message
 
 
-def test_a_member_of_a_family_is_not_called_truncated(tmp_path):
-    with h5py.File(tmp_path / "part%d.h5", "w", driver="family", memb_size=4096) as file:
-        file["x"] = range(5000)
-    assert diagnose(io.BytesIO((tmp_path / "part0.h5").read_bytes())) is None
+@pytest.mark.parametrize("libver", VERSIONS.values())
+@pytest.mark.parametrize(
+    ("name", "first", "options"),
+    [
+        ("part%d.h5", "part0.h5", {"driver": "family", "memb_size": 16384}),
+        ("part%d.h5", "part0.h5", {"driver": "family", "memb_size": 1 << 20}),
+        ("run", "run-m.h5", {"driver": "split"}),
+    ],
+)
+def test_a_set_of_files_is_named_and_described_by_its_bytes(tmp_path, libver, name, first, options):
+    (folder := tmp_path / "set").mkdir()
+    for path, how in (folder / name, options), (tmp_path / "single.h5", {}):
+        with h5py.File(path, "w", libver=libver, **how) as file:
+            file["x"] = range(5000)
+    (finding,) = adfmeta.verify(folder / first).findings
+    assert (finding.kind, finding.status) == ("file-set", "unverifiable")
+    assert options["driver"] in finding.message
+    with h5py.File(folder / name, "r", **options) as file:
+        assert adfmeta.hash(file) == adfmeta.hash(tmp_path / "single.h5")
+    description = adfmeta.describe(folder / first)
+    assert description.status == "intact"
+    assert adfmeta.verify(folder / first, against=description, deep=True)
+    (folder / first).write_bytes(flipped((folder / first).read_bytes(), 300))
+    assert adfmeta.verify(folder / first, against=description).status == "damaged"
 
 
 @pytest.mark.parametrize(
