@@ -12,7 +12,7 @@ from fnmatch import fnmatchcase
 from pathlib import PurePath
 
 from adfmeta._files import remote
-from adfmeta._files.remote import is_url, public
+from adfmeta._files.remote import is_url
 from adfmeta._platform import absolute, as_name, as_path, relative
 from adfmeta.engines._base import Source, source_name
 
@@ -81,11 +81,7 @@ def joined(folder: str, name: str) -> str:
 
 def place_of(source: Source) -> str:
     """An absolute path, or a URL without its secrets and its last slash."""
-    if not is_url(source):
-        return absolute(source_name(source))
-    folder = public(source).rstrip("/").rpartition("/")[0]
-    is_host = folder.endswith("/")
-    return public(source).rstrip("/") if is_host else f"{folder}/{remote.file_name(source)}"
+    return remote.place(source) if is_url(source) else absolute(source_name(source))
 
 
 def parent_of(place: str) -> str:

@@ -10,7 +10,7 @@ from urllib.parse import quote
 from adfmeta._digest.coverage import Uncovered
 from adfmeta._digest.tree import Node
 from adfmeta._errors import AdfmetaError
-from adfmeta._files.remote import exists, is_url, public
+from adfmeta._files.remote import exists, is_url, public, split_query
 from adfmeta._platform import WINDOWS, as_name
 from adfmeta.engines._base import Source, source_name
 
@@ -79,7 +79,9 @@ def _is_beside_url(url: str, name: str) -> bool:
     scheme, _, rest = url.partition("://")
     is_s3 = scheme.lower() == "s3"
     host = rest.partition("/")[0]
-    folder = posixpath.dirname("/" + public(url).partition("://")[2].partition("/")[2])
+    folder = posixpath.dirname(
+        "/" + split_query(public(url))[0].partition("://")[2].partition("/")[2]
+    )
     relative = _relative(name) if is_s3 else quote(_relative(name), errors="surrogateescape")
     try:
         return exists(f"{scheme}://{host}{posixpath.normpath(posixpath.join(folder, relative))}")

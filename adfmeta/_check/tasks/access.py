@@ -1,17 +1,33 @@
 """Getting at a file's content, and noticing if it changes meanwhile."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial, wraps
+from typing import Concatenate, ParamSpec, TypeVar
 
 from adfmeta._digest.findings import FileProblem, Finding, FindingKind
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta._files.file import File, Stamp, stamp_of
-from adfmeta._files.remote import downloaded, is_url
+from adfmeta._files.remote import confirmed, downloaded, is_url
 from adfmeta._workers.request import Request
 from adfmeta.engines._base import is_path
 
+P = ParamSpec("P")
+T = TypeVar("T")
+
 _CHANGED = "the file changed while it was read. Try again when nothing writes to it."
+
+
+def confirming(task: Callable[Concatenate[Request, P], T]) -> Callable[Concatenate[Request, P], T]:
+    """Decorates a task that compares a file with digests, so that no bad transfer is damage."""
+
+    @wraps(task)
+    def run(request: Request, /, *args: P.args, **kwargs: P.kwargs) -> T:
+        check = partial(task, request, *args, **kwargs)
+        return confirmed(check) if is_url(request.file.source) else check()
+
+    return run
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import posixpath
 from dataclasses import replace
 from typing import NamedTuple
 
-from adfmeta._check.tasks.access import on_disk, unchanging
+from adfmeta._check.tasks.access import confirming, on_disk, unchanging
 from adfmeta._check.tasks.byte_digests import file_bytes, has_bytes
 from adfmeta._check.tasks.listed import by_another_reading
 from adfmeta._check.tasks.read import (
@@ -31,6 +31,7 @@ from adfmeta._digest.selection import parse_selection
 from adfmeta._digest.tree import Kind, Tree, hexadecimal
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta._files.file import Stamp
+from adfmeta._files.remote import is_url
 from adfmeta._files.targets import link_target, missing_files, with_missing
 from adfmeta._records.sources import is_history_at
 from adfmeta._workers.request import Request, Skipped
@@ -56,6 +57,7 @@ class Undecided(NamedTuple):
     stamp: Stamp | None = None
 
 
+@confirming
 def check_bytes(request: Request, *, method: Method) -> Outcome | Undecided:
     """The outcome if the bytes are as recorded. It needs no engine, and so no libhdf5."""
     file, _, recorded = request
@@ -95,9 +97,12 @@ def has_byte_record(request: Request) -> bool:
     return bool(is_whole_file and recorded and recorded.file_bytes and not recorded.findings)
 
 
+@confirming
 def verify_file(request: Request, *, method: Method = Method()) -> Outcome | Skipped:  # noqa: B008
     """Without `deep`, a request with a byte record is one whose bytes were found to differ."""
     file, plan, recorded = request
+    if is_url(file.source):  # that may have been a bad transfer
+        method = method._replace(deep=True)
     if recorded and recorded.has_values:  # so that a finding can show both values
         request = request._replace(plan=replace(plan, _keep_values=True))
     if recorded is None:

@@ -1,30 +1,47 @@
-"""Objects in S3 and its kin, through s3fs.
+"""Objects in S3 and its kin, through botocore, with the settings that fsspec has for s3fs.
 
-s3fs finds the credentials and the endpoint. Its files are not used: they take a request for
-each block, and its paths do not keep every key as it is.
+s3fs itself is not used: it takes three times as long to load, and does not keep every key as it is.
 """
 
-import asyncio
 import os
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import lru_cache
+from contextlib import closing, contextmanager, suppress
+from functools import lru_cache, partial
 from typing import Any
+from urllib.parse import unquote
 
 import fsspec
-import s3fs
-from aiohttp import ClientError as TransportError
+from botocore import UNSIGNED
 from botocore import exceptions as boto
+from botocore.config import Config
+from botocore.session import Session
+from urllib3.exceptions import HTTPError
 
-from adfmeta._digest.findings import FileProblem, Finding, FindingKind
-from adfmeta._errors import AdfmetaError, Status
-from adfmeta._files.remote.protocol import Body, Broken, Member, NotFound, Version
-from adfmeta._files.remote.urls import public
-from adfmeta._limits import MIB, TRANSFER_TIMEOUT
+from adfmeta._errors import AdfmetaError
+from adfmeta._files.remote.protocol import (
+    Body,
+    Broken,
+    Garbled,
+    Member,
+    NotFound,
+    Version,
+    retry_after,
+    unverifiable,
+)
+from adfmeta._files.remote.urls import public, split_query
+from adfmeta._limits import CONNECT_TIMEOUT, MIB, TRANSFER_TIMEOUT
 
 _PIECE = MIB // 2  # more would leave the processor's cache before it is hashed
-_FAILURES = (OSError, ValueError, boto.BotoCoreError, boto.ClientError, TransportError)
+_FAILURES = (OSError, ValueError, boto.BotoCoreError, boto.ClientError, HTTPError)
+_SETTINGS = {
+    "key": "aws_access_key_id",
+    "username": "aws_access_key_id",
+    "secret": "aws_secret_access_key",
+    "password": "aws_secret_access_key",
+    "token": "aws_session_token",
+    "endpoint_url": "endpoint_url",
+    "use_ssl": "use_ssl",
+}
 _CREDENTIALS = (
     "Check AWS_PROFILE, or AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY. "
     "For a public bucket, set FSSPEC_S3_ANON=true."
@@ -44,26 +61,28 @@ def split(url: str) -> tuple[str, str]:
 
 
 def version(url: str) -> Version:
-    bucket, key = split(url)
+    """The object's state now."""
     with _explained(url):
-        answer = _file_system().call_s3("head_object", Bucket=bucket, Key=key)
+        answer = _call("head_object", **_address(url))
     return Version(answer["ContentLength"], answer.get("ETag"))
 
 
 @contextmanager
 def read(url: str, offset: int) -> Iterator[Body]:
-    bucket, key = split(url)
+    """The object's bytes, from `offset` on if the server can."""
     span = {"Range": f"bytes={offset}-"} if offset else {}
     with _explained(url):
-        system = _file_system()
-        answer = system.call_s3("get_object", Bucket=bucket, Key=key, **span)
+        answer = _call("get_object", **_address(url), **span)
         start = offset if "ContentRange" in answer else 0
         size = answer.get("ContentLength")
         found = Version(None if size is None else start + size, answer.get("ETag"))
-        try:
-            yield Body(found, start, _pieces(answer["Body"], system.loop))
-        finally:
-            system.loop.call_soon_threadsafe(answer["Body"].close)
+        is_chunked = "transfer-encoding" in answer["ResponseMetadata"]["HTTPHeaders"]
+        with closing(answer["Body"]) as body:
+            # A full piece may take minutes on a slow line, which must still show progress.
+            with suppress(AttributeError):
+                body._raw_stream.read = body._raw_stream.read1
+            pieces = iter(partial(body.read, _PIECE), b"")
+            yield Body(found, start, pieces, size is not None or is_chunked)
 
 
 def page(url: str, token: str | None, most: int = 1000) -> tuple[list[Member], str | None]:
@@ -72,55 +91,45 @@ def page(url: str, token: str | None, most: int = 1000) -> tuple[list[Member], s
     prefix = key.removesuffix("/") + "/" if key else ""
     more = {"ContinuationToken": token} if token else {}
     with _explained(url):
-        answer = _file_system().call_s3(
-            "list_objects_v2", Bucket=bucket, Prefix=prefix, MaxKeys=most, **more
-        )
+        answer = _call("list_objects_v2", Bucket=bucket, Prefix=prefix, MaxKeys=most, **more)
     if answer.get("IsTruncated") and not answer.get("NextContinuationToken"):
         raise Broken("the server cut the listing short")
     found = [Member(o["Key"].removeprefix(prefix), o["Size"]) for o in answer.get("Contents", [])]
     return found, answer["NextContinuationToken"] if answer.get("IsTruncated") else None
 
 
-def _pieces(body: Any, loop: asyncio.AbstractEventLoop) -> Iterator[bytes]:
-    """The next piece arrives in the loop's thread while the caller works on this one."""
-    coming = asyncio.run_coroutine_threadsafe(_next_piece(body), loop)
-    try:
-        while True:
-            piece, is_last = coming.result()
-            if is_last:
-                yield piece
-                return
-            coming = asyncio.run_coroutine_threadsafe(_next_piece(body), loop)
-            yield piece
-    finally:
-        coming.cancel()
+def _address(url: str) -> dict[str, str]:
+    """A last ?versionId= selects a version, unless a key really ends so."""
+    bucket, key = split(url)
+    if query := split_query(url)[1]:
+        try:
+            _call("head_object", Bucket=bucket, Key=key)
+        except boto.ClientError:
+            chosen = unquote(query.partition("=")[2])
+            return {"Bucket": bucket, "Key": key.removesuffix(query), "VersionId": chosen}
+    return {"Bucket": bucket, "Key": key}
 
 
-async def _next_piece(body: Any) -> tuple[bytes, bool]:
-    parts, size = [], 0
-    due = time.monotonic() + 1  # a slow line must still show progress
-    while part := await body.read(_PIECE):
-        parts.append(part)
-        size += len(part)
-        if size >= _PIECE or time.monotonic() > due:
-            break
-    return b"".join(parts), not part
-
-
-def _file_system() -> Any:
-    settings = frozenset(item for item in os.environ.items() if item[0].startswith("AWS_"))
-    return _connected(os.getpid(), settings)
+def _call(operation: str, **arguments: object) -> Any:
+    settings = fsspec.config.conf.get("s3", {})
+    payer = {"RequestPayer": "requester"} if settings.get("requester_pays") else {}
+    variables = frozenset(item for item in os.environ.items() if item[0].startswith("AWS_"))
+    return getattr(_client(os.getpid(), variables), operation)(**arguments, **payer)
 
 
 @lru_cache(maxsize=1)
-def _connected(process: int, settings: object) -> Any:
+def _client(process: int, variables: object) -> Any:
     """The arguments only say when to connect anew."""
+    settings = fsspec.config.conf.get("s3", {})
     # `transfer` does the retries. Stacked on these, they would take minutes.
     config = {"retries": {"total_max_attempts": 1}, "read_timeout": TRANSFER_TIMEOUT}
-    config |= fsspec.config.conf.get("s3", {}).get("config_kwargs", {})
-    system = s3fs.S3FileSystem(config_kwargs=config, skip_instance_cache=True)
-    system.retries = 1
-    return system
+    config |= {"connect_timeout": CONNECT_TIMEOUT, **settings.get("config_kwargs", {})}
+    if str(settings.get("anon")).lower() in ("true", "1", "yes"):
+        config["signature_version"] = UNSIGNED
+    options = {_SETTINGS[name]: settings[name] for name in _SETTINGS.keys() & settings.keys()}
+    options |= settings.get("client_kwargs", {})
+    session = Session(profile=settings.get("profile"))
+    return session.create_client("s3", config=Config(**config), **options)
 
 
 @contextmanager
@@ -133,8 +142,6 @@ def _explained(url: str) -> Iterator[None]:
 
 
 def _explanation(cause: str, error: BaseException) -> Exception:
-    if isinstance(error.__cause__, boto.ClientError):
-        error = error.__cause__  # s3fs made an OSError of it
     name = type(error).__name__
     if isinstance(error, boto.ClientError):
         return _refusal(cause, error.response)
@@ -143,25 +150,25 @@ def _explanation(cause: str, error: BaseException) -> Exception:
         return AdfmetaError(f"{cause}: no trusted connection could be made", advice)
     if isinstance(error, boto.ParamValidationError | ValueError):
         return AdfmetaError(f"{cause}: invalid name", "Check the URL and AWS_ENDPOINT_URL.")
+    if isinstance(error, boto.FlexibleChecksumError):
+        return Garbled("the bytes fail the server's own check sum")
     transient = boto.ConnectionError | boto.HTTPClientError | boto.IncompleteReadError
-    if isinstance(error, transient | boto.FlexibleChecksumError | TransportError | OSError):
+    if isinstance(error, transient | HTTPError | OSError):
         return Broken(name)
     return AdfmetaError(f"{cause}: no usable credentials or settings ({name})", _CREDENTIALS)
 
 
 def _refusal(cause: str, response: dict[str, Any]) -> Exception:
     code = str(response.get("Error", {}).get("Code"))
-    status = response.get("ResponseMetadata", {}).get("HTTPStatusCode", 0)
+    details = response.get("ResponseMetadata", {})
+    status = details.get("HTTPStatusCode", 0)
     answer = f"the server answered {status}" + (f" {code}" if code.isalpha() else "")
     if code == "InvalidObjectState":
-        message = "the object is archived, so it cannot be read. Restore it, and try again."
-        return FileProblem(
-            Finding(FindingKind.READ_ERROR, "/", message, status=Status.UNVERIFIABLE)
-        )
+        return unverifiable("the object is archived, so it cannot be read. Restore it first.")
     if status == 404:
-        what = "bucket" if code == "NoSuchBucket" else "object"
+        what = {"NoSuchBucket": "bucket", "NoSuchVersion": "version"}.get(code, "object")
         return NotFound(f"{cause}: there is no such {what}", "Check the URL.")
     if status >= 500 or status in (408, 429) or code == "RequestTimeout":
-        return Broken(answer)
+        return Broken(answer, retry_after(details.get("HTTPHeaders", {}).get("retry-after", "")))
     advice = _CREDENTIALS if status in (400, 401, 403) else "Check the URL and the region."
     return AdfmetaError(f"{cause}: {answer}", advice)

@@ -16,6 +16,7 @@ from adfmeta._platform import locked
 
 @contextmanager
 def scratch_folder() -> Iterator[str]:
+    """A new folder that only this user can enter, and that is removed after the block."""
     _clean_up_once()
     with ExitStack() as stack:
         descriptor, name = tempfile.mkstemp(".lock", _prefix())
@@ -29,7 +30,7 @@ def scratch_folder() -> Iterator[str]:
 
 
 def remove_abandoned_downloads() -> None:
-    """Those of processes that have died, as a worker does when libhdf5 crashes."""
+    """Remove those of processes that have died, as a worker does when libhdf5 crashes."""
     with suppress(OSError):
         for path in Path(tempfile.gettempdir()).glob(f"{_prefix()}*.lock"):
             folder = str(path).removesuffix(".lock")

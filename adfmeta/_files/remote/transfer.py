@@ -5,6 +5,7 @@ import re
 import shutil
 import sys
 import time
+import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,13 +13,23 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
-from adfmeta._digest.findings import FileProblem, Finding, FindingKind
+from adfmeta._digest.findings import FileProblem, FindingKind
 from adfmeta._digest.outcome import counted
-from adfmeta._errors import AdfmetaError, Status
-from adfmeta._files.remote.protocol import Broken, Member, NotFound, Server, Version
+from adfmeta._errors import AdfmetaError
+from adfmeta._files.remote.doubts import Restart, current_attempt, doubt, restarted
+from adfmeta._files.remote.protocol import (
+    Body,
+    Broken,
+    Garbled,
+    Member,
+    NotFound,
+    Server,
+    Version,
+    unverifiable,
+)
 from adfmeta._files.remote.scratch import scratch_folder
 from adfmeta._files.remote.urls import file_name, origin, public, scheme
-from adfmeta._limits import HTTP_ATTEMPTS, MAX_DOWNLOAD_SHARE, MIB
+from adfmeta._limits import HTTP_ATTEMPTS, MAX_DOWNLOAD_SHARE, MAX_RETRY_WAIT, MIB
 from adfmeta.engines._base import no_progress
 
 T = TypeVar("T")
@@ -26,6 +37,8 @@ Progress = Callable[[int], None]
 
 FIRST_WAIT = 0.25  # seconds before the second attempt; each further wait is twice as long
 _NO_FILE_NAME = re.compile(r'[\0-\x1f/\\:*?"<>|\ud800-\udfff]')  # on some system
+_MARKUP = re.compile(rb"(\xef\xbb\xbf)?\s*<")
+_COMPRESSED_NAME = re.compile(r"\.(gz|tgz|svgz|z)$", re.I)
 _INSTANT = MIB  # S3 gives one version in one answer, and this much takes no time to arrive
 
 # When a server has gone, waiting for it at each of an archive's files would take all night.
@@ -83,9 +96,10 @@ def members(url: str, progress: Progress = no_progress) -> list[Member]:
 def chunks(url: str, progress: Progress = no_progress) -> Iterator[bytes]:
     """The bytes of one version of the object. They count only if the iteration ends well.
 
-    A broken transfer goes on where it stopped. `progress` is told of each piece and each attempt.
+    A broken transfer goes on where it stopped, and a garbled one raises Restart.
+    `progress` is told of each piece and each attempt.
     """
-    return (piece for piece, _ in _pieces(url, progress))
+    return iter(_Transfer(url, progress))
 
 
 @contextmanager
@@ -108,67 +122,130 @@ def downloaded(url: str, progress: Progress = no_progress) -> Iterator[str]:
             raise
 
 
+@restarted
 def _download(url: str, path: str, progress: Progress) -> None:
     advice = "Set TMPDIR to a folder with more room."
     room = int(shutil.disk_usage(os.path.dirname(path)).free * MAX_DOWNLOAD_SHARE)
     try:
         with open(path, "wb") as file:
-            for piece, version in _pieces(url, progress):
-                if max(version.size or 0, file.tell() + len(piece)) > room:
-                    raise _unverifiable(
+            for piece in (transfer := _Transfer(url, progress)):
+                if max(transfer.version.size or 0, file.tell() + len(piece)) > room:
+                    raise unverifiable(
                         f"its content is read from a temporary copy, and {public(url)} is larger "
                         f"than the {room:,} bytes that one may take. {advice}"
                     )
                 file.write(piece)
     except OSError as error:
         cause = f"cannot keep a temporary copy of {public(url)}: {error.strerror}"
-        raise _unverifiable(f"{cause}. {advice}") from None
+        raise unverifiable(f"{cause}. {advice}") from None
 
 
-def _pieces(url: str, progress: Progress) -> Iterator[tuple[bytes, Version]]:
-    server = _server(url)
-    first: Version | None = None
-    done = failures = 0
-    while True:
-        before = done
+class _Transfer:
+    """The reading of one object, over as many requests as it takes."""
+
+    def __init__(self, url: str, progress: Progress) -> None:
+        self._url, self._progress, self._server = url, progress, _server(url)
+        self.version = Version(None, None)
+        self._done = 0
+        self._has_begun = self._marks_end = self._is_compressed = False
+
+    def __iter__(self) -> Iterator[bytes]:
+        failures = 0
+        while True:
+            before = self._done
+            try:
+                yield from self._rest()
+                break
+            except Broken as error:
+                if isinstance(error, Garbled):
+                    self._refuse_garbled(error)
+                if self._done == self.version.size:
+                    break
+                # A transfer may break often, as long as it gets on.
+                failures = 1 if self._done > before else failures + 1
+                _wait_or_give_up(self._url, error, failures, self._progress)
+            except AdfmetaError as error:
+                if not self._has_begun or isinstance(error, FileProblem):
+                    raise
+                raise unverifiable(f"the transfer broke off, and then: {error}") from None
+        if self._done > _INSTANT or scheme(self._url) != "s3":
+            self._confirm_unchanged()
+        if not self._marks_end and self._done != self.version.size:
+            message = "the server does not say how long the file is, so it may have been cut short"
+            doubt(unverifiable(f"{message}. Download it, and check the copy."))
+
+    def _rest(self) -> Iterator[bytes]:
+        """What one more request gives. Compressed bytes can be read only from their start."""
+        with self._server.read(self._url, 0 if self._is_compressed else self._done) as body:
+            _failed_in_a_row.pop(origin(self._url), None)
+            if not self._has_begun:
+                self._has_begun, self.version = True, body.version
+            if self.version.differs_from(body.version):
+                raise _changed()
+            self._marks_end, self._is_compressed = body.marks_end, body.is_compressed
+            position = body.start
+            for piece in self._as_saved(body):
+                if body.is_web_page and position == body.start and _MARKUP.match(piece):
+                    message = "the server sent a web page in place of the file, as for signing in"
+                    doubt(unverifiable(f"{message}. Put an account in ~/.netrc, or check the URL."))
+                position += len(piece)
+                self._progress(max(position - self._done, 0))
+                if position > self._done:
+                    new, self._done = piece[self._done - position :], position
+                    yield new
+        if position < self._done or self.version.size not in (None, self._done):
+            raise Broken("the transfer ended early")
+
+    def _as_saved(self, body: Body) -> Iterator[bytes]:
+        """As a browser saves them: decompressed, unless the file's name says that it is gzip."""
+        if not body.is_compressed:
+            return body.pieces
+        if body.start:
+            raise Broken("the server sent a part of a compressed stream")
+        decodes = not _COMPRESSED_NAME.search(file_name(self._url))
+        if attempt := current_attempt.get():
+            attempt.met_compression = True
+            decodes ^= attempt.swaps_decoding
+        self._marks_end |= decodes
+        return _decompressed(body.pieces) if decodes else body.pieces
+
+    def _refuse_garbled(self, error: Garbled) -> None:
+        """Where a record is at hand it decides, as the bytes may be stored as they came."""
+        if self._is_compressed or not current_attempt.get():
+            cause = f"cannot read {public(self._url)}: {error}"
+            raise Restart(unverifiable(f"{cause}. Check it against a record.").finding) from None
+
+    def _confirm_unchanged(self) -> None:
         try:
-            with server.read(url, done) as body:
-                _failed_in_a_row.pop(origin(url), None)
-                first = first or body.version
-                if first.differs_from(body.version):
-                    raise _changed()
-                position = body.start
-                for piece in body.pieces:
-                    position += len(piece)
-                    progress(max(position - done, 0))
-                    if position > done:
-                        new, done = piece[done - position :], position
-                        yield new, first
-            if position < done or first.size not in (None, done):
-                raise Broken("the transfer ended early")
-            break
-        except Broken as error:
-            # A long transfer may break often, as long as it gets on.
-            failures = 1 if done - before >= _INSTANT else failures + 1
-            _wait_or_give_up(url, error, failures, progress)
-        except AdfmetaError as error:
-            if first is None or isinstance(error, FileProblem):
-                raise
-            raise _unverifiable(f"the transfer broke off, and then: {error}") from None
-    if done > _INSTANT or scheme(url) != "s3":
-        _confirm_unchanged(url, first, progress)
-
-
-def _confirm_unchanged(url: str, first: Version, progress: Progress) -> None:
-    try:
-        if first.differs_from(_retried(url, partial(_server(url).version, url), progress)):
+            now = _retried(self._url, partial(self._server.version, self._url), self._progress)
+        except NotFound:
+            raise _changed() from None
+        except FileProblem:
+            raise
+        except AdfmetaError:
+            return  # a signed URL may expire during a long transfer, which was whole all the same
+        if self.version.differs_from(now):
             raise _changed()
-    except NotFound:
-        raise _changed() from None
-    except FileProblem:
-        raise
-    except AdfmetaError:
-        return  # a signed URL may expire during a long transfer, which was whole all the same
+        if not self._is_compressed and now.size is not None:
+            if now.size != self._done and not self._marks_end:
+                raise unverifiable("the transfer ended early. Check the network, and try again.")
+            self._marks_end = True
+
+
+def _decompressed(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    new_stream = partial(zlib.decompressobj, zlib.MAX_WBITS | 32)  # with either kind of header
+    stream = new_stream()
+    try:
+        for piece in pieces:
+            while piece:
+                stream = new_stream() if stream.eof else stream
+                yield stream.decompress(piece, MIB)
+                piece = stream.unused_data if stream.eof else stream.unconsumed_tail
+        yield stream.flush()
+    except zlib.error:
+        raise Garbled("the bytes are not in the Content-Encoding that the server states") from None
+    if not stream.eof:
+        raise Broken("the transfer ended early")
 
 
 def _retried(url: str, request: Callable[[], T], progress: Progress = no_progress) -> T:
@@ -185,23 +262,23 @@ def _retried(url: str, request: Callable[[], T], progress: Progress = no_progres
 
 
 def _wait_or_give_up(url: str, error: Broken, failures: int, progress: Progress) -> None:
+    cause = f"cannot read {public(url)} in {counted(failures, 'attempt')} ({error})"
+    if error.wait > MAX_RETRY_WAIT:
+        raise unverifiable(f"{cause}. Try again in {error.wait:.0f} s, as it asks.") from None
     if failures >= HTTP_ATTEMPTS or _failed_in_a_row[origin(url)] >= _FAILURES_UNTIL_DOWN:
         _failed_in_a_row[origin(url)] += 1
-        raise _unverifiable(
-            f"cannot read {public(url)} in {counted(failures, 'attempt')} ({error}). "
-            "Check the server and the network, and try again."
-        ) from None
-    progress(0)  # a worker that stays silent is taken to hang
-    time.sleep(FIRST_WAIT * 2 ** (failures - 1))
+        raise unverifiable(f"{cause}. Check the server and the network, and try again.") from None
+    wait = max(error.wait, FIRST_WAIT * 2 ** (failures - 1))
+    progress(0)
+    while wait > 0:
+        time.sleep(min(wait, 0.5))
+        progress(0)  # a worker that stays silent is taken to hang
+        wait -= 0.5
 
 
 def _changed() -> FileProblem:
     message = "the object changed while it was read. Try again when nothing writes to it."
-    return _unverifiable(message, FindingKind.UNSTABLE)
-
-
-def _unverifiable(message: str, kind: str = FindingKind.READ_ERROR) -> FileProblem:
-    return FileProblem(Finding(kind, "/", message, status=Status.UNVERIFIABLE))
+    return unverifiable(message, FindingKind.UNSTABLE)
 
 
 def _server(url: str) -> Server:

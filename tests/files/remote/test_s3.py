@@ -94,3 +94,13 @@ def test_on_dask(s3, archive, tmp_path):
         s3.pipe_file(f"{url}empty", b"!")
         assert list(faults(verify(url, against=graph, executor=executor), url)) == ["empty"]
     assert verify(archive, against=graph, exact=True, jobs=1).status is Status.INTACT
+
+
+def test_a_version_is_read(s3):
+    s3.mkdir("versions")
+    s3.make_bucket_versioned("versions")
+    first = s3.call_s3("put_object", Bucket="versions", Key="a", Body=b"1")["VersionId"]
+    s3.call_s3("put_object", Bucket="versions", Key="a", Body=b"2")
+    s3.call_s3("put_object", Bucket="versions", Key="a?versionId=key", Body=b"3")
+    urls = [f"s3://versions/a{query}" for query in (f"?versionId={first}", "", "?versionId=key")]
+    assert [b"".join(chunks(url)) for url in urls] == [b"1", b"2", b"3"]

@@ -4,12 +4,14 @@ import random
 import shutil
 import subprocess
 import sys
+import threading
 import traceback
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import pytest
-from files.remote.web_server import serving
+from files.remote.web_server import Handler, serving
 from s3_server import SECRET
 
 from adfmeta import AdfmetaError, Status
@@ -21,6 +23,7 @@ from adfmeta._files.remote import (
     public,
     remove_abandoned_downloads,
     size,
+    transfer,
 )
 
 CONTENT = random.Random(16).randbytes(3_000_000)
@@ -63,7 +66,7 @@ def test_a_broken_transfer_goes_on(web, url, takes_ranges):
     assert len(web.reads()) == 5
 
 
-@pytest.mark.parametrize("fault", [10, (500,)])
+@pytest.mark.parametrize("fault", [0, (500,)])
 def test_a_transfer_that_keeps_breaking_is_unverifiable(web, url, fault):
     web.faults = [fault] * 9
     error = failure(url)
@@ -106,20 +109,56 @@ def test_a_url_that_is_signed_for_get_alone(web):
     assert size(f"{web.url}/{NAME}") == len(CONTENT) and read(f"{web.url}/{NAME}") == CONTENT
 
 
-def test_stored_bytes_are_not_decoded(web):
-    web.files[NAME], web.faults = b"packed", [(200, {"Content-Encoding": "gzip"}, b"packed")]
-    assert read(f"{web.url}/{NAME}") == b"packed"
+def test_a_transfer_that_gets_on_is_not_given_up(web, url):
+    web.faults = [10] * 20
+    assert read(url) == CONTENT
 
 
-def test_an_account_does_not_follow_a_redirect(web, tmp_path, monkeypatch):
-    (tmp_path / "netrc").write_text("machine 127.0.0.1 login ada password made-up")
+@pytest.mark.slow
+def test_each_byte_of_a_slow_object_is_progress(web):
+    pytest.importorskip("s3fs")
+    has_come, answer = threading.Event(), Handler.answer
+
+    def drip(handler, status, headers):
+        answer(handler, status, {"Content-Length": 2}, b"a")
+        handler.wfile.write(b"b" if has_come.wait(10) else b"!")
+
+    web.always = (200, {})
+    with patch.object(Handler, "answer", drip):
+        assert b"".join(chunks(f"s3://{NAME}", lambda size: has_come.set())) == b"ab"
+
+
+def test_retry_after_is_honoured(web, url):
+    web.faults, told = [(503, {"Retry-After": 7})], []
+    with patch.object(transfer, "time") as clock:
+        assert b"".join(chunks(url, told.append)) == CONTENT
+        assert sum(call.args[0] for call in clock.sleep.call_args_list) == 7 <= told.count(0)
+        web.faults = [(429, {"Retry-After": 3600})]
+        assert "again in 3600 s" in str(failure(url))
+
+
+def test_an_etag_is_compared_only_with_an_etag(web):
+    web.files[NAME] = b"data"
+    web.faults = [(200, {"Last-Modified": "Fri, 31 Dec 1999 23:59:59 GMT"}, b"data")]
+    assert read(f"{web.url}/{NAME}") == b"data"
+
+
+@pytest.mark.parametrize(
+    ("entry", "sent"),
+    [("machine localhost", "Basic Ym9iOm90aGVy"), ("default", None), ("machine elsewhere", None)],
+)
+def test_each_host_gets_only_its_own_account(web, tmp_path, monkeypatch, entry, sent):
+    accounts = f"machine 127.0.0.1 login ada password made-up\n{entry} login bob password other"
+    (tmp_path / "netrc").write_text(accounts)
     monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
-    with serving() as other:
-        web.files[NAME] = other.files[NAME] = b"data"
-        web.faults = [(302, {"Location": f"{other.url}/{NAME}"})]
+    monkeypatch.setenv("no_proxy", "127.0.0.1,localhost")
+    with serving() as login:  # as at Earthdata: there and back again
+        web.files[NAME] = b"data"
+        web.faults = [(302, {"Location": f"http://localhost:{login.server_port}/in"})]
+        login.faults = [(302, {"Location": f"{web.url}/{NAME}"})]
         assert read(f"{web.url}/{NAME}") == b"data"
-    assert web.requests[0][2]["Authorization"] == "Basic YWRhOm1hZGUtdXA="
-    assert [headers["Authorization"] for *_, headers in other.requests] == [None]
+    assert {headers["Authorization"] for *_, headers in web.requests} == {"Basic YWRhOm1hZGUtdXA="}
+    assert [headers["Authorization"] for *_, headers in login.requests] == [sent]
 
 
 def test_a_download_is_temporary_and_bounded(url, monkeypatch):
@@ -142,6 +181,14 @@ def test_a_download_is_temporary_and_bounded(url, monkeypatch):
         ("s3://key:se/cret@lab/a", "s3://lab/a"),
         ("s3://lab/a?X-Amz-Credential=secret", "s3://lab/a"),
         ("s3://lab/why?#1", "s3://lab/why?#1"),
+        ("https://a.org/get?id=1&api_key=secret;b=2", "https://a.org/get?id=1&b=2"),
+        ("https://a.org/b?sv=2022&sp=r&se=1&sig=secret&versionid=7", "https://a.org/b?versionid=7"),
+        (
+            "https://a.org/b?X-Amz-Date=1&X-Amz-Signature=2&versionId=7",
+            "https://a.org/b?versionId=7",
+        ),
+        ("https://a.org/b?Expires=1&Signature=secret&Key-Pair-Id=K", "https://a.org/b"),
+        ("https://a.org/b?url=c%3Ftoken%3Dsecret&site=7&download=1", "https://a.org/b?site=7"),
         ("folder/why?key=1", "folder/why?key=1"),
     ],
 )

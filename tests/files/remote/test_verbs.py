@@ -35,7 +35,7 @@ def test_unchanged_objects_are_read_once_and_not_stored(web, graph, archive, scr
 
 
 def test_a_cut_transfer_is_no_damage(web, graph):
-    web.faults = [100] * 5
+    web.faults = [100] + [0] * 5
     report = adfmeta.verify(secret_url(web, "archive/sub/run%201.h5"), against=graph)
     assert report.status is Status.UNVERIFIABLE
 

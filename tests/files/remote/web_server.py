@@ -23,6 +23,7 @@ class Handler(BaseHTTPRequestHandler):
             return
         content = server.files.get(name)
         fault = server.faults.pop(0) if server.faults and self.command == "GET" else None
+        fault = server.always or fault
         if isinstance(fault, tuple):
             self.answer(*fault)
         elif self.command == "HEAD" and not server.takes_head:
@@ -58,7 +59,10 @@ class Handler(BaseHTTPRequestHandler):
     def answer(self, status, headers=(), body=b""):
         self.send_response(status)
         for name, value in {"Content-Length": len(body), **dict(headers)}.items():
-            self.send_header(name, value)
+            if value is None:
+                self.close_connection = True
+            else:
+                self.send_header(name, value)
         self.end_headers()
         with suppress(OSError):
             self.wfile.write(body if self.command == "GET" else b"")
@@ -74,10 +78,12 @@ class Handler(BaseHTTPRequestHandler):
 @contextmanager
 def serving():
     """Put bytes in `.files`. Each GET takes the next of `.faults`: a number of bytes to hang up
-    after, (status, headers, body) to answer with, or a function to call that gives the former."""
+    after, (status, headers, body) to answer with, or a function to call that gives the former.
+    `.always` is an answer to all requests. A header with the value None is left out."""
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.url = f"http://127.0.0.1:{server.server_port}"
         server.files, server.faults, server.requests = {}, [], []
+        server.always = None
         server.takes_ranges = server.takes_head = True
         server.reads = lambda: [name for method, name, _ in server.requests if method == "GET"]
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
