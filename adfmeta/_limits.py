@@ -15,6 +15,12 @@ READ_MEMORY = 192 * MIB  # decoded data that all hashing threads of a file hold 
 DIFF_READ_MEMORY = 16 * MIB  # of neighbouring blocks that a diff reads from each file at once
 PENDING_WRITE_MEMORY = 64 * MIB  # an edit's pages beyond this wait on disk
 
+# netCDF-3 and Zarr
+MAX_RANK = 32  # dimensions of an array, as in HDF5
+MAX_NETCDF_HEADER_BYTES = 128 * MIB
+MAX_ZARR_METADATA_BYTES = 256 * MIB  # of one JSON file
+MAX_CHUNK_BYTES = 4 * GIB  # decoded
+
 # ASDF and Cryptdatum
 MAX_PARTS = 1 << 20  # blocks of one ASDF file
 MAX_EXPANSION = 1 << 14  # decoded bytes per stored byte, beyond FREE_EXPANSION

@@ -4,6 +4,7 @@ docs/algorithm.md states each rule, with its mark: specified, assumed or our ext
 Names and paths are `str`; bytes that are not UTF-8 travel in them as surrogate escapes.
 """
 
+import math
 import struct
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -11,12 +12,22 @@ from adfmeta._digest.algorithms import NewHasher, hasher_for
 from adfmeta._digest.tree import Tree, last_name, parent_path
 
 ADF_HDF_2 = "http://purl.allotrope.org/ontologies/audit#c14n-adf-hdf-2.0"
+NETCDF_3 = "urn:adfmeta:vocab:c14n-netcdf3-1"
+ZARR = "urn:adfmeta:vocab:c14n-zarr-1"
+# The formats that are hashed by these rules, so that their trees can be compared.
+ARRAY_FORMATS = {ADF_HDF_2: "HDF5", NETCDF_3: "netCDF-3", ZARR: "Zarr"}
+# The attributes in which the trees of netCDF-3 and Zarr name dimensions.
+DIMENSIONS, UNUSED_DIMENSIONS = "_ARRAY_DIMENSIONS", "_UNUSED_DIMENSIONS"
 
 # No specified value can be followed by a negative length, so this opens only extensions.
 EXTENSION = b"\xff" * 12
 
 pack_int = struct.Struct(">i").pack
 pack_long = struct.Struct(">q").pack
+_INTEGERS = {
+    **{f"int{8 * n}": pack_int if n <= 4 else pack_long for n in range(1, 9)},
+    **{f"uint{8 * n}": pack_int if n < 4 else pack_long for n in range(1, 8)},
+}
 
 
 def to_text(raw: bytes) -> str:
@@ -65,6 +76,16 @@ def extension(tag: str) -> bytes:
 
 def dataspace(shape: Sequence[int] | None) -> bytes:
     return pack_int(-1) if shape is None else pack_int(len(shape)) + longs(shape)
+
+
+def attribute_bytes(signature: str, shape: Sequence[int] | None, elements: bytes) -> bytes:
+    """What an attribute's digest covers, from its type's name and its encoded elements."""
+    if shape is not None and math.prod(shape) == 1:
+        if signature == "string":
+            return elements
+        if pack := _INTEGERS.get(signature):
+            return pack(int.from_bytes(elements, signed=signature[0] == "i"))
+    return extension(signature) + dataspace(shape) + elements
 
 
 def datatype_head(signature: str) -> bytes:
