@@ -7,6 +7,7 @@ from adfmeta._digest.tree import Kind, Node
 from adfmeta._errors import Json
 
 _NAMED_IN_NOTES = 10
+STORED_SUM = "stored sum"  # the kind of a sum in the file that cannot be checked
 
 
 class Uncovered(NamedTuple):
@@ -29,12 +30,15 @@ class Uncovered(NamedTuple):
     def __str__(self) -> str:
         if self == USER_BLOCK:
             return "its user block is not covered; a new description would cover it"
+        if self.kind == STORED_SUM:
+            return f"{self.path}: the sum that it stores for {self.target} was not checked"
         lost = f"; missing: {_some(self.missing)}" if self.missing else ""
         if self.is_link:
             return f"it is a link to {self.target}, which is missing"
         if self.kind == Kind.EXTERNAL_LINK:
             return f"{self.path}: it links to {self.target}, which is not covered{lost}"
-        return f"{self.path}: its data lives elsewhere ({self.target}) and is not covered{lost}"
+        place = self.target or _some(self.files)
+        return f"{self.path}: its data lives elsewhere ({place}) and is not covered{lost}"
 
 
 USER_BLOCK = Uncovered("/", "user block")

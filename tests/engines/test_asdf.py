@@ -15,6 +15,7 @@ from fuzz.containers import run_seeded
 from samples import found
 from support import corpus
 
+import adfmeta
 from adfmeta import AdfmetaError
 from adfmeta.engines import Plan
 from adfmeta.engines._asdf.engine import AsdfEngine
@@ -226,3 +227,20 @@ for number in range({len(cases)}): print(AsdfEngine().check(str(number), Plan())
 @pytest.mark.slow
 def test_fuzzed():
     run_seeded("asdf", 1500)
+
+
+def test_blocks_in_other_files_are_named_as_not_covered(tmp_path):
+    path, other = tmp_path / "my run.asdf", tmp_path / "my run0000.asdf"
+    peer = asdf.AsdfFile({"inside": np.ones(9), "outside": np.arange(99)})
+    peer.set_array_storage(peer["outside"], "external")
+    peer.write_to(path)
+    description = adfmeta.describe(path)
+    ways = {}, {"against": description}, {"against": description, "deep": True}
+    for way in ways:
+        (file,) = adfmeta.verify(path, **way).files
+        assert file.status == "intact"
+        assert [(p["files"], p["missing"]) for p in file.not_covered] == [([other.name], [])]
+    other.unlink()
+    assert adfmeta.verify(path).files[0].not_covered[0]["missing"] == [other.name]
+    for way in ways[1:]:
+        assert found(adfmeta.verify(path, **way)) == [("not-covered", "/tree")]

@@ -7,11 +7,13 @@ from functools import partial
 from typing import BinaryIO
 
 from adfmeta._digest.algorithms import hasher_for
+from adfmeta._digest.coverage import Uncovered
 from adfmeta._digest.findings import FileProblem, Finding
-from adfmeta._digest.outcome import FileReport, counted
+from adfmeta._digest.outcome import Checked, FileReport, Outcome, counted
+from adfmeta._digest.tree import Tree
 from adfmeta._limits import FREE_EXPANSION, MAX_EXPANSION, READ_MEMORY
 from adfmeta.engines._asdf.layout import STREAMED, Block, read_layout
-from adfmeta.engines._base import Plan, Source, source_name
+from adfmeta.engines._base import Plan, Source, open_input, source_name
 from adfmeta.engines._byte_reader import PIECE, Reader, reading
 from adfmeta.engines._parts import Part, PartsEngine, Wanted, damage, unchecked
 from adfmeta.engines._read_errors import read_error
@@ -34,7 +36,17 @@ class AsdfEngine(PartsEngine):
         return layout.parts()
 
     def check(self, source: Source, plan: Plan) -> FileReport:
-        report = FileReport(source_name(source), algorithm="md5")
+        return self._check(source, plan).report(source_name(source))
+
+    def _read(self, source: Source, plan: Plan) -> Tree:
+        tree = super()._read(source, plan)
+        if node := tree.nodes.get("/tree"):
+            with open_input(source) as file:
+                node.other_files = tuple(sorted(read_layout(file).other_files))
+        return tree
+
+    def _check(self, source: Source, plan: Plan) -> Outcome:
+        report = Outcome(algorithm="md5")
         wanted = Wanted(plan.only)
         with reading(source, plan) as reader:
             layout = read_layout(reader.file)
@@ -56,10 +68,12 @@ class AsdfEngine(PartsEngine):
             report.notes.append("The block index is stale or damaged; readers can do without it.")
         if wanted.is_whole:
             report.notes.append("No sum covers the YAML tree; `adfmeta describe` records one.")
+        if wanted.is_whole and (files := tuple(sorted(layout.other_files))):
+            report.uncovered.append(Uncovered("/tree", "external storage", files=files))
         return report
 
 
-def _check_blocks(reader: Reader, blocks: list[Block], report: FileReport) -> None:
+def _check_blocks(reader: Reader, blocks: list[Block], report: Outcome) -> None:
     found = {block.number: _header_fault(block) for block in blocks}
     summed = [block for block in blocks if not found[block.number]]
     as_stored, to_decode, allowance = 0, [], FREE_EXPANSION
@@ -83,7 +97,7 @@ def _check_blocks(reader: Reader, blocks: list[Block], report: FileReport) -> No
             report.notes.append(f"{counted(count, 'compressed block')} matched as {which} bytes.")
     report.findings += filter(None, found.values())
     compared = sum(not finding or finding.kind == "block" for finding in found.values())
-    report.checked = f"the MD5 of {compared:,} of {counted(len(blocks), 'block')}"
+    report.checked = Checked(f"the MD5 of {compared:,} of {counted(len(blocks), 'block')}")
 
 
 def _header_fault(block: Block) -> Finding | None:
@@ -154,7 +168,7 @@ def _zlib(reader: Reader, block: Block) -> Iterator[bytes]:
                 yield piece
                 data = decoder.unconsumed_tail
     except zlib.error as error:
-        if str(error).startswith("Error -4 "):  # Z_MEM_ERROR
+        if str(error).startswith("Error -4 "):  # Z_MEM_ERROR, which Python gives only as text
             raise MemoryError from error
         raise ValueError from error
     if not decoder.eof:

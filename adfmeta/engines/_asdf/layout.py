@@ -6,6 +6,7 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import BinaryIO, NamedTuple
+from urllib.parse import unquote
 
 from adfmeta._digest.findings import FileProblem, Finding
 from adfmeta._digest.outcome import counted
@@ -29,7 +30,7 @@ _NOT_ZERO = re.compile(rb"[^\0]")
 _ARRAY_SOURCE = re.compile(
     rb"core/ndarray-[0-9.]{5,12}>?(?: \{|\r?\n {1,200})"
     rb"(?:(?:byteorder|datatype|offset|shape|strides): [^\n]{1,100}\n {1,200}){0,5}"
-    rb"source: (-?[0-9]{1,9})[\s,}]"
+    rb"source: (?:(-?[0-9]{1,9})[\s,}]|(?![!&*{\[])['\"]?([^'\",}\r\n]{1,500}))"
 )
 
 
@@ -60,6 +61,7 @@ class Layout:
     blocks: list[Block] = field(default_factory=list)
     fault: Finding | None = None
     has_stale_index: bool = False
+    other_files: set[str] = field(default_factory=set)  # that hold blocks, in exploded form
 
     def parts(self) -> Iterator[Part]:
         """Every byte, once. The names are stored data."""
@@ -88,7 +90,7 @@ def read_layout(file: BinaryIO) -> Layout:
             layout.blocks.append(_block(file, len(layout.blocks), offset, layout.size))
             offset = layout.blocks[-1].stop
         layout.has_stale_index = _has_stale_index(file, layout, offset)
-        _require_sources(file, layout)
+        _follow_sources(file, layout)
     except FileProblem as problem:
         layout.fault = problem.finding
     return layout
@@ -157,11 +159,13 @@ def _has_stale_index(file: BinaryIO, layout: Layout, offset: int) -> bool:
     return start != offset or not index.startswith(_INDEX) or listed != starts
 
 
-def _require_sources(file: BinaryIO, layout: Layout) -> None:
+def _follow_sources(file: BinaryIO, layout: Layout) -> None:
     """Only the tree shows a cut between two blocks, or a first block that lost its magic."""
     count = len(layout.blocks)
     for _, match in _scan(file, _ARRAY_SOURCE, 0, layout.tree_stop):
-        if not -count <= (source := int(match[1])) < count:
+        if match[2]:
+            layout.other_files.add(unquote(match[2].decode(errors="replace").strip()))
+        elif not -count <= (source := int(match[1])) < count:
             cause = f"the tree refers to block {source}, but the file has {counted(count, 'block')}"
             path = f"/blocks/{max(source, count)}"
             raise FileProblem(damage("missing", path, cause, layout.tree_stop, layout.size))
