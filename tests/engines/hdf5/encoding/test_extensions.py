@@ -16,7 +16,7 @@ import adfmeta
 from adfmeta.engines import Plan
 from adfmeta.engines._registry import HDF5
 
-LIBRARY = ctypes.CDLL(h5d.__file__)
+LIBRARY = ctypes.CDLL(h5py.defs.__file__)  # the one module that is sure to link libhdf5
 
 
 def sha(*parts):

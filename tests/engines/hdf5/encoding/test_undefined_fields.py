@@ -41,7 +41,8 @@ def test_an_undefined_field_is_corrupt(tmp_path, sample, bit, field, as_attribut
     report = adfmeta.verify(tmp_path / "x.h5", against=description)
     (finding,) = report.findings
     assert (report.status, finding.kind) == ("damaged", "corrupt")
-    assert f"undefined {field}" in finding.message
+    # From release 2.2 on, libhdf5 itself refuses an undefined kind.
+    assert f"undefined {field}" in finding.message or "invalid VL datatype" in finding.message
     with pytest.raises(adfmeta.DamagedError):
         adfmeta.hash(tmp_path / "x.h5")
 
