@@ -1,6 +1,7 @@
 """The RDF inside an ADF file: a table of node ids, and a dictionary of their strings."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import h5py
@@ -17,8 +18,8 @@ Term = tuple[int, str, str]
 Quad = tuple[Term, Term, Term, Term]
 
 BLANK, IRI, LITERAL = range(3)
+DATA_DESCRIPTION, AUDIT_TRAIL = STORES = "/data-description", "/audit-trail"
 
-_STORES = ("/data-description", "/audit-trail")
 _KEY_BITS = 31
 _KEY_MASK = (1 << _KEY_BITS) - 1
 _KEY_ROW = np.dtype([("offset", ">i8"), ("length", ">i4"), ("inline", "i1")])
@@ -36,10 +37,10 @@ def is_adf(file: h5py.File) -> bool:
         return False
 
 
-def read_quads(file: h5py.File) -> list[Quad]:
-    """The live quads of the data description, then those of the audit trail."""
+def read_quads(file: h5py.File, tops: Sequence[str] = STORES) -> list[Quad]:
+    """The live quads of the stores in the groups `tops`. Raises DamagedError if one is broken."""
     try:
-        stores = [_Store(file, top) for top in _STORES if _find(file, f"{top}/quads") is not None]
+        stores = [_Store(file, top) for top in tops if _find(file, f"{top}/quads") is not None]
         if not stores:
             raise AdfmetaError(
                 f"{file.filename} has no /data-description/quads, where ADF keeps its RDF",

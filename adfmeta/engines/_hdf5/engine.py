@@ -28,20 +28,19 @@ class Hdf5Engine(Engine):
             return check_seal(file, plan)
 
     def _read(self, source: Source, plan: Plan) -> Tree:
-        from adfmeta.engines._hdf5.file.errors import excuse_summed_metadata
         from adfmeta.engines._hdf5.file.open import opened
         from adfmeta.engines._hdf5.hashing.walk import read_tree
-        from adfmeta.engines._hdf5.seal.layout.adf_sums import stray_notes
+        from adfmeta.engines._hdf5.seal.layout.adf_sums import broken_mirrors, stray_notes
         from adfmeta.engines._hdf5.seal.layout.record import following, mismatch_notes, sealed_tree
 
         with opened(source, plan.progress) as file:
             sealed = sealed_tree(file) if plan._recorded_shapes is None else None
             tree = read_tree(file, following(plan, sealed))
-            excuse_summed_metadata(file.file, tree)
             if sealed and not plan._block_shape:
                 tree.notes += mismatch_notes(sealed, tree)
             if not plan.only:
                 tree.notes += stray_notes(file, tree)
+                tree.findings += broken_mirrors(file, tree)
         return tree
 
     def _locate(self, source: Source, findings: list[Finding]) -> list[Finding]:

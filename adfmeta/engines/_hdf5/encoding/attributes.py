@@ -1,6 +1,7 @@
 """An object's attributes, as the digest takes them and as a description lists them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -16,7 +17,7 @@ from adfmeta._limits import MAX_VALUE_BYTES
 from adfmeta.engines._hdf5.encoding.datatypes import Codec, Codecs
 from adfmeta.engines._hdf5.encoding.small_objects import SmallReader
 from adfmeta.engines._hdf5.encoding.values import read_whole
-from adfmeta.engines._hdf5.file.errors import READ_ERRORS, problem
+from adfmeta.engines._hdf5.file.errors import READ_ERRORS
 
 CHECKSUM = "ADF_CHECKSUM"
 ALGORITHM = "adf-hdf-checksum-algorithm"
@@ -40,8 +41,8 @@ def attribute_names(owner: Any) -> list[str]:
 class AttributeReader:
     """Reads one file's attributes, in one thread."""
 
-    def __init__(self, codecs: Codecs, small: SmallReader) -> None:
-        self._codecs, self._small = codecs, small
+    def __init__(self, codecs: Codecs, small: SmallReader, problem: Callable[..., Finding]) -> None:
+        self._codecs, self._small, self._problem = codecs, small, problem
 
     def all_of(
         self,
@@ -63,7 +64,7 @@ class AttributeReader:
             try:
                 codec, shape, value = self.read(owner, name)
             except READ_ERRORS as error:
-                finding = problem(path, error, f"attribute {name!r}:")
+                finding = self._problem(path, error, f"attribute {name!r}:")
                 problems.append(replace(finding, attribute=name))
                 listed[name] = Attribute("unknown", None, None)
                 continue

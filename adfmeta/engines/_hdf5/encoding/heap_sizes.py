@@ -78,8 +78,11 @@ class HeapSizes:
 
 @cache
 def _register_conversion() -> None:
-    # Any C function serves that has no effect and never returns a negative number. A callback
-    # in Python would not: libhdf5 calls it once more at exit, when Python is gone.
+    # libhdf5 needs a C function that has no effect and never returns a negative number. One in
+    # Python would not do: libhdf5 calls it once more at exit, when Python is gone.
+    # Py_IsInitialized is safe. It returns a flag, 0 or 1, and Python's documentation allows
+    # the call at any time, without the GIL. It ignores the arguments, which the caller removes
+    # in the C calling convention of every platform.
     do_nothing = ctypes.cast(ctypes.pythonapi.Py_IsInitialized, ctypes.c_void_p)
     sequence = h5t.vlen_create(h5t.STD_U8LE)
     native.call("H5Tregister", _SOFT, b"descriptors", sequence.id, h5t.STD_B8LE.id, do_nothing)

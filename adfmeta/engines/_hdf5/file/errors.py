@@ -9,6 +9,9 @@
 
 Catch READ_ERRORS and report them through `problem`. Where a failed read would count as an answer,
 such as "there is no sum", use `ignoring_damage`, which lets the machine's failures through.
+
+The patterns below match libhdf5's text, because h5py's exceptions carry nothing else. The error
+stack, with its major and minor codes, is cleared by the calls with which h5py tidies up.
 """
 
 import errno
@@ -16,13 +19,11 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 
 import h5py
 import numpy as np
 
 from adfmeta._digest.findings import Finding, FindingKind
-from adfmeta._digest.tree import Kind, Tree
 from adfmeta._errors import AdfmetaError, Status, UnverifiableError
 from adfmeta._limits import MIB
 from adfmeta.engines._read_errors import read_error, system_errno
@@ -42,7 +43,6 @@ READ_ERRORS = (
 _NEWEST_KNOWN_FORMAT = (2, 0)  # the libhdf5 that reads all that can be written today
 _WORKING_MEMORY = 16 * MIB  # with less than this left, any failure may be for lack of it
 _LZO = 305
-_CANNOT_READ = "libhdf5 cannot read it: "
 
 # h5py sets errno only on OSError. The last one counts, as the file's name comes before it.
 _ERRNO = re.compile(r".*, errno = (\d+), error message = '")
@@ -55,7 +55,7 @@ _NO_MEMORY = re.compile(
 # A sum, a signature or a compressed stream fails, whichever libhdf5 reads it.
 _FAILED_CHECK = re.compile(
     r"checksum|filter returned failure|inflate\(\) failed|signature|addr overflow|exceeds EOA"
-    r"|bad link name|bad object header version",
+    r"|bad link name|bad object header version|invalid VL datatype type",
     re.IGNORECASE,
 )
 _UNKNOWN_TO_LIBHDF5 = re.compile(
@@ -90,8 +90,14 @@ def missing_filter(names: str, codes: list[int]) -> MissingFilter:
     return MissingFilter(f"the filter {names} is not installed", advice)
 
 
-def problem(path: str, error: BaseException, what: str = "") -> Finding:
-    """The finding for a failed read of the object at `path`, or of `what` in it."""
+def problem(
+    path: str, error: BaseException, what: str = "", *, summed: bool = False, unopened: bool = False
+) -> Finding:
+    """The finding for a failed read of the object at `path`, or of `what` in it.
+
+    `summed` says that the file's object headers have sums, and `unopened` that the object did not
+    open. A header that passes its sum is as it was written, so libhdf5 is blamed for refusing it.
+    """
     subject = f"{what} " if what else ""
     if number := machine_errno(error):
         return read_error(number, path, what)
@@ -103,26 +109,12 @@ def problem(path: str, error: BaseException, what: str = "") -> Finding:
     if isinstance(error, Malformed) or _FAILED_CHECK.search(words):
         return Finding(FindingKind.CORRUPT, path, f"{subject}stored bytes are damaged: {reason}")
     is_old = h5py.version.hdf5_version_tuple < _NEWEST_KNOWN_FORMAT
-    if _TOO_STRICT.search(words) or (is_old and _UNKNOWN_TO_LIBHDF5.search(words)):
+    may_be_newer = (is_old or summed) and _UNKNOWN_TO_LIBHDF5.search(words)
+    is_sound_header = summed and unopened and "heap" not in words  # a global heap has no sum
+    if may_be_newer or is_sound_header or _TOO_STRICT.search(words):
         return refused_by_libhdf5(path, reason, what)
-    message = subject + _CANNOT_READ + reason
+    message = f"{subject}libhdf5 cannot read it: {reason}"
     return Finding(FindingKind.UNREADABLE, path, message, status=Status.UNVERIFIABLE)
-
-
-def excuse_summed_metadata(file: h5py.File, tree: Tree) -> None:
-    """Blame libhdf5 for the object headers that pass their own sums and that it still refuses.
-
-    From superblock version 2 on, every header has a sum. One that passes is as it was written.
-    """
-    for index, finding in enumerate(tree.findings):
-        if finding.kind != FindingKind.UNREADABLE or finding.region:
-            continue
-        what, _, reason = finding.message.rpartition(_CANNOT_READ)
-        is_unopened = tree.nodes[finding.path].kind is Kind.UNKNOWN and "heap" not in reason
-        in_header = is_unopened or _UNKNOWN_TO_LIBHDF5.search(_NAMES.sub("", reason))
-        if in_header and file.id.get_create_plist().get_version()[0] >= 2:
-            excuse = refused_by_libhdf5(finding.path, reason, what.rstrip())
-            tree.findings[index] = replace(excuse, attribute=finding.attribute)
 
 
 def refused_by_libhdf5(path: str, reason: str, what: str = "") -> Finding:

@@ -51,6 +51,15 @@ def call(name: str, *arguments: object) -> int:
         return result
 
 
+def require(name: str, *arguments: object) -> int:
+    """Like `call`, but any failure raises OSError with libhdf5's reason."""
+    with phil:
+        result: int = function(name)(*arguments)
+        if result < 0:
+            raise OSError(f"{name} failed ({_innermost_error()})")
+        return result
+
+
 def read_chunk(dataset: Any, corner: Shape, out: bytearray | None = None) -> tuple[int, bytes]:
     """A chunk's mask of skipped filters, and its stored bytes.
 

@@ -17,6 +17,8 @@ from adfmeta.engines._hdf5.file.errors import ignoring_damage
 
 CHECK_SUMS = "/check-sums"
 _MOST_SOFT_LINKS = 16  # as in libhdf5
+_META_SIZE = 0x10  # H5O_NATIVE_INFO_META_SIZE
+_UNUSED_INFO = ctypes.create_string_buffer(256)
 
 
 class Link(NamedTuple):
@@ -34,7 +36,7 @@ def links_of(group: Any, path: str) -> dict[str, Link]:
     if path.removeprefix(CHECK_SUMS).count("/") > MAX_GROUP_DEPTH:
         raise UnverifiableError(f"its groups nest deeper than the limit of {MAX_GROUP_DEPTH}")
     group.get_create_plist()  # fails if its header is damaged, as listing it with h5py then does
-    h5o.get_info(group)  # walks its B-tree, as visiting it does
+    check_structures(group.id)
     found: list[Link] = []
     group.links.iterate(lambda name, info: found.append(Link(name, info.type, info.u)), info=True)
     named = {rules.to_text(link.name): link for link in found}
@@ -43,6 +45,14 @@ def links_of(group: Any, path: str) -> dict[str, Link]:
     links = {child_path(path, name): named[name] for name in sorted(named, key=rules.name_order)}
     links.pop(CHECK_SUMS, None)
     return links
+
+
+def check_structures(identifier: int) -> None:
+    """Raise if an object's B-trees, heaps or their free space are broken, as `visit` would.
+
+    Reading the object passes over most of them. Adding up their sizes loads and checks them all.
+    """
+    native.require("H5Oget_native_info", identifier, _UNUSED_INFO, _META_SIZE)
 
 
 def link_named(group: Any, name: str) -> Link | None:

@@ -1,10 +1,12 @@
 """Opening an HDF5 file to read it, or saying why that fails."""
 
+import ctypes
 import errno
 import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
 from typing import Any, BinaryIO, cast
 
 import h5py
@@ -18,6 +20,7 @@ from adfmeta.engines._hdf5.encoding.attributes import AttributeReader
 from adfmeta.engines._hdf5.encoding.datatypes import Codecs
 from adfmeta.engines._hdf5.encoding.references import References
 from adfmeta.engines._hdf5.encoding.small_objects import SmallReader
+from adfmeta.engines._hdf5.file import libhdf5 as native
 from adfmeta.engines._hdf5.file.errors import (
     READ_ERRORS,
     machine_errno,
@@ -53,13 +56,29 @@ class Opened:
         self.canonical_paths = CanonicalPaths(self.root, progress)
         self.codecs = Codecs(References(file.id, self.canonical_paths))
         self.small = SmallReader(self.codecs)
-        self.attributes = AttributeReader(self.codecs, self.small)
+        # From superblock version 2 on, every object header has a sum.
+        self.problem = partial(problem, summed=file.id.get_create_plist().get_version()[0] >= 2)
+        self.attributes = AttributeReader(self.codecs, self.small, self.problem)
         self.read_into = read_into
         self._user_block = file.userblock_size
         # A file that is open for writing may have data that is not on disk yet.
         if file.driver == "sec2" and file.mode == "r" and not WINDOWS:
             descriptor = file.id.get_vfd_handle()
             self.read_into = lambda buffer, offset: preadinto(descriptor, buffer, offset)
+
+    def free_space_findings(self) -> list[Finding]:
+        """What is wrong with the file's lists of free space and shared messages, if it keeps any.
+
+        Only a writer would otherwise meet their damage.
+        """
+        unused = ctypes.create_string_buffer(256)
+        try:
+            if self.file.mode == "r":  # a writer has them in memory
+                native.require("H5Fget_info2", self.file.id.id, unused)
+                native.require("H5Fget_free_sections", self.file.id.id, native.DEFAULT, 1, unused)
+        except OSError as error:
+            return [problem("/", error, "its list of free space:")]
+        return []
 
     def offset_of(self, dataset: Any) -> int | None:
         """Where the data of a contiguous dataset starts, if it is in this file."""

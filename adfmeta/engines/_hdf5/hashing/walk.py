@@ -12,11 +12,12 @@ from adfmeta._digest.findings import Finding
 from adfmeta._digest.scope import Scope
 from adfmeta._digest.tree import Kind, Node, Tree, child_path, parent_path
 from adfmeta.engines._base import Plan
-from adfmeta.engines._hdf5.file.errors import READ_ERRORS, problem
+from adfmeta.engines._hdf5.file.errors import READ_ERRORS
 from adfmeta.engines._hdf5.file.links import (
     Cursor,
     Link,
     address_of,
+    check_structures,
     link_named,
     link_node,
     links_of,
@@ -76,6 +77,8 @@ class Walk:
         ):
             self.tree.notes.append(f"the block shape {block} fits no dataset, and was not used")
         self._roll_up()
+        if self._scope.is_whole:
+            self.tree.findings += self._file.free_space_findings()
         self.tree.findings.sort(key=lambda finding: rules.path_order(finding.path))
         return self.tree
 
@@ -153,7 +156,7 @@ class Walk:
             opened = h5o.open(group, link.name)
         except READ_ERRORS as error:
             self.tree.nodes[path] = node = Node(path, Kind.UNKNOWN)
-            note_problems(self.tree, node, [problem(path, error)])
+            note_problems(self.tree, node, [self._file.problem(path, error, unopened=True)])
         else:
             self._add_object(opened, path)
 
@@ -169,9 +172,11 @@ class Walk:
                     opened, path, self._new, problems, node.attribute_values
                 )
         except READ_ERRORS as error:
-            problems.append(problem(path, error, "its attributes:"))
+            problems.append(self._file.problem(path, error, "its attributes:"))
         try:
             if kind is Kind.DATASET:
+                if self._scope.is_whole:
+                    check_structures(opened.id)
                 self._datasets.add(opened, node, attributes)
             elif kind is Kind.GROUP:
                 self._stack.append((opened, iter(self._members(opened, path).items())))
@@ -181,7 +186,7 @@ class Walk:
                 head = rules.datatype_head(codec.signature)
                 node.datatype, node.digest = codec.text, self._new(head + attributes).digest()
         except READ_ERRORS as error:
-            problems.append(problem(path, error))
+            problems.append(self._file.problem(path, error))
         note_problems(self.tree, node, problems)
         if kind and self._sum_of:
             self.stored_sums[path] = self._sum_of(self._file, opened)

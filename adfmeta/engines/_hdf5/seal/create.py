@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from adfmeta._digest.algorithms import DIGEST_SIZES
 from adfmeta._digest.findings import Finding, FindingKind
 from adfmeta._digest.outcome import Outcome, counted, outcome_of
 from adfmeta._digest.scope import Scope
@@ -19,12 +20,8 @@ from adfmeta.engines._hdf5.seal.changing import (
     refused,
     storing,
 )
-from adfmeta.engines._hdf5.seal.layout.adf_sums import (
-    listed,
-    stored_sum,
-    stray_notes,
-    strays,
-)
+from adfmeta.engines._hdf5.seal.foreign.statements import Statements
+from adfmeta.engines._hdf5.seal.layout.adf_sums import listed, stored_sum, stray_notes, strays
 from adfmeta.engines._hdf5.seal.layout.origin import LEFT_OVER, Origin, origin_of
 from adfmeta.engines._hdf5.seal.layout.record import as_sealed
 from adfmeta.engines._hdf5.seal.layout.writer import Writer
@@ -70,10 +67,11 @@ def _seal_whole(path: Source, pages: Pages, file: Opened, plan: Plan, force: boo
             return outcome
     elif not force:
         _refuse_to_harm(file, origin, harm)
+    plan, notes = _as_stated(file, plan, origin, force)
     is_first = not force and origin is Origin.NONE
     walk = Walk(file, as_sealed(file, plan), Scope((), None), stored_sum if is_first else None)
     tree = walk.run()
-    tree.notes += stray_notes(file, tree)
+    tree.notes += notes + stray_notes(file, tree)
     outcome = outcome_of(tree, tree.findings)
     if origin is not Origin.LEFT_OVER:
         outcome.recorded_digest = hexadecimal(stored_sum(file, file.root) or None)
@@ -96,6 +94,24 @@ def _seal_whole(path: Source, pages: Pages, file: Opened, plan: Plan, force: boo
     with storing(path, pages, plan, _IF_UNWRITABLE) as target:
         Writer(target, tree, walk.scalars).write(list(tree.nodes.values()), links)
     return outcome
+
+
+def _as_stated(file: Opened, plan: Plan, origin: Origin, force: bool) -> tuple[Plan, list[str]]:
+    """The plan that follows the digest method in an ADF file's RDF, which we never change."""
+    methods = Statements.of(file).file_methods()
+    if not methods:
+        return plan, []
+    stated = " and ".join(sorted(" with ".join(filter(None, method)) for method in methods))
+    (canonicalization, algorithm), *others = methods
+    if origin is not Origin.OURS and algorithm in DIGEST_SIZES and not (plan.algorithm or others):
+        plan = replace(plan, algorithm=algorithm)
+    is_same = algorithm is None or algorithm == as_sealed(file, plan).algorithm
+    if canonicalization == "c14n-adf-hdf-2.0" and is_same and not others:
+        return plan, [f"the seal follows the method that its RDF states, {stated}"]
+    cause = f"its RDF states the method {stated}, and ADF's readers would not match another"
+    if not force:
+        raise _needs_force(cause)
+    return plan, [cause]
 
 
 def _check_our_seal(file: Opened, plan: Plan) -> Outcome:

@@ -15,11 +15,11 @@ from adfmeta._digest.tree import Kind, Node, Tree, hexadecimal
 from adfmeta._errors import Status
 from adfmeta.engines._base import Plan
 from adfmeta.engines._hdf5.encoding.attributes import ALGORITHM, CHECKSUM
-from adfmeta.engines._hdf5.file.errors import excuse_summed_metadata
 from adfmeta.engines._hdf5.file.links import CHECK_SUMS
 from adfmeta.engines._hdf5.file.open import Opened
 from adfmeta.engines._hdf5.hashing.allocation import locate
 from adfmeta.engines._hdf5.hashing.walk import Walk, read_tree
+from adfmeta.engines._hdf5.seal.foreign.statements import Statements
 from adfmeta.engines._hdf5.seal.foreign.verify import check_foreign
 from adfmeta.engines._hdf5.seal.foreign.version1 import check_version1, is_version1
 from adfmeta.engines._hdf5.seal.layout.adf_sums import (
@@ -52,6 +52,8 @@ def check_seal(file: Opened, plan: Plan) -> Outcome:
     else:
         cause = LEFT_OVER if origin is Origin.LEFT_OVER else "it holds no check sums"
         outcome = _read_through(file, plan, cause)
+    if not plan.only:
+        outcome.uncovered += Statements.of(file).digest_values()
     outcome.findings.sort(key=lambda finding: path_order(finding.path))
     outcome.findings = locate(file, outcome.findings)
     return outcome
@@ -98,7 +100,6 @@ def check_indexed(file: Opened, plan: Plan, only: Sequence[str | Selection]) -> 
     plan = replace(plan, _block_shape=None)._like(recorded)
     walk = Walk(file, plan, scope, stored_sum)
     actual = walk.run()
-    excuse_summed_metadata(file.file, actual)
     findings = [*stored_sum_findings(file, walk.stored_sums, recorded, actual)]
     findings += [_table_finding(record, node, actual.nodes.get(node.path)) for node in broken]
     findings += compare(recorded, actual)

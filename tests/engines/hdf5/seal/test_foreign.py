@@ -173,3 +173,69 @@ def test_version_1_checks_its_parts_and_says_why_not_the_whole(version_1):
         ("digest", "/data-description/dictionary/keys"),
     ]
     assert (report.status, report.findings[1].region) == ("damaged", ((2, 4), (0, 3)))
+
+
+def test_version_1_checks_the_audit_trails_dictionary_and_names_the_other_sums(version_1):
+    reference = Reference()
+    with changing(version_1) as file:
+        keys = file.create_dataset("audit-trail/dictionary/keys", data=np.arange(26, dtype="i1"))
+        keys.attrs["nextId"] = np.int32(2)
+        file["check-sums" + keys.name] = table = reference.table(keys)
+        hashed = longs([1]) + table.tobytes() + text("nextId") + (2).to_bytes(4)
+        keys.attrs["CHECKSUM"] = reference.hash(hashed).hex()
+        file.create_dataset("audit-trail/records", data=[1]).attrs["CHECKSUM"] = "ab" * 32
+    (report,) = adfmeta.verify(version_1).files
+    assert found(report) == [("unsupported", "/")] and "4 datasets" in report.checked
+    assert [(p["path"], p["kind"]) for p in report.not_covered] == [
+        ("/audit-trail/records", "stored sum")
+    ]
+    with changing(version_1) as file:
+        file["audit-trail/dictionary/keys"][3] = 0
+    assert found(adfmeta.verify(version_1))[1:] == [("block", "/audit-trail/dictionary/keys")]
+
+
+def adf_stating(tmp_path, *methods):
+    """Besides the file's methods, a data cube has a sum with a method of its own."""
+    turtle = VERSION_1.partition("<adf://file>")[0]
+    method = "[ audit:hasCanonicalizationAlgorithm audit:c14n-adf-hdf-{} ; "
+    method += "audit:hasDigestAlgorithm lc:{} ]"
+    for one in methods:
+        turtle += f"<adf://file> a hdf:File ; audit:hasDigestMethod {method.format(*one)} ."
+    turtle += '<adf://cube> audit:hasDigest [ audit:digestValue "q80=" ; '
+    turtle += f"audit:hasDigestMethod {method.format('2.0', 'sha1')} ] ."
+    return write_adf(tmp_path / "a.adf", list(ox.parse(turtle, ox.RdfFormat.TURTLE)))
+
+
+@pytest.mark.parametrize(
+    ("methods", "algorithm"),
+    [([], "sha256"), ([("2.0", "md5")], "md5"), ([("2.0", "sha-512")], "sha512")],
+)
+def test_a_seal_follows_the_method_that_the_rdf_states(tmp_path, methods, algorithm):
+    path = adf_stating(tmp_path, *methods)
+    expected = adfmeta.hash(path, algorithm=algorithm)
+    adfmeta.seal(path)
+    with h5py.File(path) as file:
+        assert file.attrs["ADF_CHECKSUM"].decode() == expected
+    (report,) = adfmeta.verify(path).files
+    assert report.status == "intact" and report.algorithm == algorithm
+    assert [part["kind"] for part in report.not_covered] == ["stored sum"]
+    assert any("adf://cube" in note for note in report.notes)
+
+
+@pytest.mark.parametrize(
+    ("methods", "algorithm"),
+    [
+        ([("2.0", "md5")], "sha256"),
+        ([("1.0", "md5")], None),
+        ([("2.0", "tiger")], None),
+        ([("2.0", "md5"), ("2.0", "sha256")], None),
+    ],
+)
+def test_a_seal_that_would_contradict_the_rdf_needs_force(tmp_path, methods, algorithm):
+    before = (path := adf_stating(tmp_path, *methods)).read_bytes()
+    with pytest.raises(adfmeta.AdfmetaError, match=f"its RDF states .* with {methods[0][1]}"):
+        adfmeta.seal(path, algorithm=algorithm)
+    assert path.read_bytes() == before
+    (report,) = adfmeta.seal(path, algorithm=algorithm, force=True).files
+    assert any("its RDF states" in note for note in report.notes)
+    assert adfmeta.verify(path)

@@ -9,13 +9,21 @@ from h5py import h5a, h5d, h5g, h5o, h5s, h5t
 
 from adfmeta._digest import rules
 from adfmeta._digest.algorithms import DIGEST_SIZES, recognize_algorithm
+from adfmeta._digest.findings import Finding
 from adfmeta._digest.grid import Shape
 from adfmeta._digest.tree import Kind, Tree
 from adfmeta._limits import MAX_BLOCKS
 from adfmeta.engines._hdf5.encoding.attributes import ALGORITHM, CHECKSUM, attribute_names
 from adfmeta.engines._hdf5.encoding.external_data import keeps_data_elsewhere
-from adfmeta.engines._hdf5.file.errors import ignoring_damage
-from adfmeta.engines._hdf5.file.links import CHECK_SUMS, link_named, links_of, open_at
+from adfmeta.engines._hdf5.file.errors import READ_ERRORS, ignoring_damage, problem
+from adfmeta.engines._hdf5.file.links import (
+    CHECK_SUMS,
+    Cursor,
+    check_structures,
+    link_named,
+    links_of,
+    open_at,
+)
 from adfmeta.engines._hdf5.file.open import Opened
 
 BLOCK_SIZE = "hash_block_size"
@@ -158,6 +166,20 @@ def listed(paths: list[str]) -> str:
 def stray_notes(file: Opened, tree: Tree) -> list[str]:
     found = strays(file, tree if seal_format(file) else None)
     return [f"outside the digest, and no block table: {listed(found)}"] if found else []
+
+
+def broken_mirrors(file: Opened, tree: Tree) -> Iterator[Finding]:
+    """No digest covers /check-sums, but a broken group there stops all who visit the file."""
+    cursor = Cursor(file.root)
+    for place in (mirror(path) for path, node in tree.nodes.items() if node.kind is Kind.GROUP):
+        try:
+            if (found := cursor.open(place)) is not None:
+                check_structures(found.id)
+            elif place == CHECK_SUMS:
+                return
+        except READ_ERRORS as error:
+            yield problem("/", error, f"the seal's group {place}:")
+            return
 
 
 def write_attribute(owner: Any, name: str, datatype: Any, values: np.ndarray[Any, Any]) -> None:

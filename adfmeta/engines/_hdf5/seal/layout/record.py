@@ -13,7 +13,7 @@ from adfmeta._digest.selection import normal_path, parse_selection
 from adfmeta._digest.tree import Blocks, Kind, Node, Tree, ancestors, child_path
 from adfmeta.engines._base import Plan
 from adfmeta.engines._hdf5.file.errors import READ_ERRORS, ignoring_damage, raise_if_machine_failed
-from adfmeta.engines._hdf5.file.links import Cursor
+from adfmeta.engines._hdf5.file.links import Cursor, check_structures
 from adfmeta.engines._hdf5.file.open import Opened
 from adfmeta.engines._hdf5.seal.foreign.verify import likely_algorithm
 from adfmeta.engines._hdf5.seal.layout.adf_sums import (
@@ -96,7 +96,9 @@ class Record:
             return
         self._file.progress(0)
         try:
-            self._take(path, read_index(self._cursor.open(mirror(path))))
+            holder = self._cursor.open(mirror(path))
+            check_structures(holder.id)
+            self._take(path, read_index(holder))
         except (BrokenIndex, AttributeError, *READ_ERRORS) as error:
             raise_if_machine_failed(error)
             raise BrokenIndex(path) from error
