@@ -10,10 +10,11 @@ from functools import partial
 from adfmeta._check.tasks.access import on_disk, unchanging
 from adfmeta._check.tasks.byte_digests import file_bytes
 from adfmeta._check.tasks.read import is_plain, link_tree, read_tree
-from adfmeta._digest.algorithms import DEFAULT_ALGORITHM, hasher_for
+from adfmeta._digest.algorithms import DEFAULT_ALGORITHM, Hasher, hasher_for
 from adfmeta._digest.findings import Finding, FindingKind, finding_for
 from adfmeta._digest.outcome import Outcome, outcome_of
-from adfmeta._digest.tree import FileBytes, Kind, Node, Tree, hexadecimal
+from adfmeta._digest.ranges import SMALLEST_FILE, RangeHasher
+from adfmeta._digest.tree import FileBytes, Kind, Node, Ranges, Tree, hexadecimal
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta._files.targets import missing_files
 from adfmeta._graph.description.write import TurtleFragment, fragment_of
@@ -75,7 +76,7 @@ def _tree(request: Request) -> Tree:
             return _plain(request)
     with on_disk(request) as local, _hashing_bytes(local) as hashed:
         tree = _content(local)
-        tree.file_bytes = hashed()
+        tree.file_bytes, tree.ranges = hashed()
     tree.missing_files = missing_files(file.source, tree.nodes.values())
     return tree
 
@@ -83,12 +84,19 @@ def _tree(request: Request) -> Tree:
 def _plain(request: Request) -> Tree:
     algorithm = request.plan.algorithm or DEFAULT_ALGORITHM
     other = [] if algorithm == "sha256" else [hasher_for(algorithm)()]
-    stored = file_bytes(request, *other)
+    stored, ranges = _bytes_and_ranges(request, *other)
     tree = plain_tree(request.file.name, algorithm, other[0].digest() if other else stored.sha256)
-    tree.file_bytes = stored
+    tree.file_bytes, tree.ranges = stored, ranges
     if not stored.size and seems_lost(request.file.name.rpartition("/")[2], iter(())):
         tree.notes.append("it is empty, and is described as such")
     return tree
+
+
+def _bytes_and_ranges(request: Request, *also: Hasher) -> tuple[FileBytes, Ranges | None]:
+    if 0 < request.file.size < SMALLEST_FILE:  # a server need not state the size
+        return file_bytes(request, *also), None
+    hasher = RangeHasher()
+    return file_bytes(request, *also, hasher), hasher.ranges()
 
 
 def _content(request: Request) -> Tree:
@@ -111,10 +119,10 @@ def _content(request: Request) -> Tree:
 
 
 @contextmanager
-def _hashing_bytes(request: Request) -> Iterator[Callable[[], FileBytes | None]]:
+def _hashing_bytes(request: Request) -> Iterator[Callable[[], tuple[FileBytes | None, Ranges | None]]]:
     """Gives a function for the digests of the bytes. A large file's are hashed meanwhile."""
     if not is_path(request.file.source):  # an open file may not be all on disk
-        yield lambda: None
+        yield lambda: (None, None)
         return
     is_abandoned = threading.Event()
 
@@ -123,7 +131,8 @@ def _hashing_bytes(request: Request) -> Iterator[Callable[[], FileBytes | None]]
             raise InterruptedError
         request.plan.progress(0)  # the bytes are counted where the content is read
 
-    work = partial(file_bytes, request._replace(plan=replace(request.plan, progress=keep_alive)))
+    plan = replace(request.plan, progress=keep_alive)
+    work = partial(_bytes_and_ranges, request._replace(plan=plan))
     if request.file.size < _WORTH_A_THREAD:
         yield work
         return
