@@ -46,6 +46,11 @@ MAX_HDT_BLOCK_STRINGS = 1 << 12  # each look-up goes through a whole block
 MAX_LIST_LINE_BYTES = 64 * 1024  # of a checksum list or a BagIt manifest
 MAX_DOWNLOAD_SHARE = 0.5  # of the free temporary space, for the copy of one remote file
 
+# Repair: the mixtures of damaged copies that are tried for one file or range
+MAX_MIXTURES = 1 << 16
+MAX_MIXTURE_BYTES = 4 * GIB  # of all of them together, beyond MIN_MIXTURES
+MIN_MIXTURES = 16
+
 # Signatures
 MAX_SIGNATURE_BYTES = MIB
 MAX_SIGNERS_BYTES = 64 * MIB  # of a file of allowed signers
@@ -60,6 +65,7 @@ MAX_FRAGMENT_BYTES = 200_000  # of a result's view in a notebook
 # Time, in seconds
 STALL_TIMEOUT = 60.0  # a worker without progress is replaced
 CHECKPOINT_INTERVAL = 60.0  # `describe --update` saves what it has finished
+REST_BEFORE_REPAIR = 1.0  # since a file was last written
 CONNECT_TIMEOUT = 10.0  # to a Dask scheduler
 HTTP_TIMEOUT = 300.0
 HTTP_ATTEMPTS = 5

@@ -16,6 +16,7 @@ from adfmeta._digest.outcome import Outcome, outcome_of
 from adfmeta._digest.ranges import SMALLEST_FILE, RangeHasher
 from adfmeta._digest.tree import FileBytes, Kind, Node, Ranges, Tree, hexadecimal
 from adfmeta._errors import AdfmetaError, Status
+from adfmeta._files.remote import restarted
 from adfmeta._files.targets import missing_files
 from adfmeta._graph.description.write import TurtleFragment, fragment_of
 from adfmeta._graph.run import Run
@@ -41,7 +42,17 @@ def describe_file(
     A large tree goes back as it is, and is written piece by piece. So does that of a file which
     could not be opened. If the request has a record, the outcome says how the file differs.
     """
-    tree = _tree(request._replace(recorded=None))
+    tree, outcome = describe_tree(request)
+    tables = sum(len(node.blocks.digests) for node in tree.nodes.values() if node.blocks)
+    is_small = len(tree.nodes) <= _FRAGMENT_NODES and tables <= _FRAGMENT_TABLE_BYTES
+    is_opened = tree.nodes["/"].kind is not Kind.UNKNOWN
+    return fragment_of(tree, run, base) if is_small and is_opened else tree, outcome
+
+
+def describe_tree(request: Request, *also: Hasher) -> tuple[Tree, Outcome]:
+    """The file's tree and outcome. The hashers in `also` get its bytes in the same read."""
+    # Hashers cannot forget, so only a read without any can start again.
+    tree = (_tree if also else restarted(_tree))(request._replace(recorded=None), *also)
     tree.known_damage = tuple(
         Finding(finding.kind, finding.path, finding.message)
         for finding in tree.findings
@@ -55,9 +66,7 @@ def describe_file(
     if request.recorded and (change := _change(request.recorded, tree)):
         outcome.accepted = [change]
         outcome.recorded_digest = hexadecimal(request.recorded.digest)
-    tables = sum(len(node.blocks.digests) for node in tree.nodes.values() if node.blocks)
-    is_small = len(tree.nodes) <= _FRAGMENT_NODES and tables <= _FRAGMENT_TABLE_BYTES
-    return fragment_of(tree, run, base) if is_small and is_opened else tree, outcome
+    return tree, outcome
 
 
 def unopened_tree(name: str, plan: Plan, finding: Finding) -> Tree:
@@ -67,24 +76,24 @@ def unopened_tree(name: str, plan: Plan, finding: Finding) -> Tree:
     return Tree(name, PLAIN.canonicalization, algorithm, {"/": root}, [finding])
 
 
-def _tree(request: Request) -> Tree:
+def _tree(request: Request, *also: Hasher) -> Tree:
     file = request.file
     if file.link is not None:
         return link_tree(request)
     if is_plain(request):
         with unchanging(file):
-            return _plain(request)
-    with on_disk(request) as local, _hashing_bytes(local) as hashed:
+            return _plain(request, *also)
+    with on_disk(request) as local, _hashing_bytes(local, *also) as hashed:
         tree = _content(local)
         tree.file_bytes, tree.ranges = hashed()
     tree.missing_files = missing_files(file.source, tree.nodes.values())
     return tree
 
 
-def _plain(request: Request) -> Tree:
+def _plain(request: Request, *also: Hasher) -> Tree:
     algorithm = request.plan.algorithm or DEFAULT_ALGORITHM
     other = [] if algorithm == "sha256" else [hasher_for(algorithm)()]
-    stored, ranges = _bytes_and_ranges(request, *other)
+    stored, ranges = _bytes_and_ranges(request, *other, *also)
     tree = plain_tree(request.file.name, algorithm, other[0].digest() if other else stored.sha256)
     tree.file_bytes, tree.ranges = stored, ranges
     if not stored.size and seems_lost(request.file.name.rpartition("/")[2], iter(())):
@@ -119,7 +128,9 @@ def _content(request: Request) -> Tree:
 
 
 @contextmanager
-def _hashing_bytes(request: Request) -> Iterator[Callable[[], tuple[FileBytes | None, Ranges | None]]]:
+def _hashing_bytes(
+    request: Request, *also: Hasher
+) -> Iterator[Callable[[], tuple[FileBytes | None, Ranges | None]]]:
     """Gives a function for the digests of the bytes. A large file's are hashed meanwhile."""
     if not is_path(request.file.source):  # an open file may not be all on disk
         yield lambda: (None, None)
@@ -132,7 +143,7 @@ def _hashing_bytes(request: Request) -> Iterator[Callable[[], tuple[FileBytes | 
         request.plan.progress(0)  # the bytes are counted where the content is read
 
     plan = replace(request.plan, progress=keep_alive)
-    work = partial(_bytes_and_ranges, request._replace(plan=plan))
+    work = partial(_bytes_and_ranges, request._replace(plan=plan), *also)
     if request.file.size < _WORTH_A_THREAD:
         yield work
         return
