@@ -2,7 +2,7 @@
 
 import os
 import stat
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -11,34 +11,6 @@ from adfmeta._errors import AdfmetaError
 from adfmeta._platform import replace, sync
 
 StrPath = str | os.PathLike[str]
-
-
-def refuse_overwriting(
-    output: StrPath, inputs: Iterable[StrPath], is_ours: Callable[[str], bool] | None = None
-) -> None:
-    """Raise if `output` is one of `inputs`, under any name, or a file in a folder among them.
-
-    `is_ours` knows an earlier run's output in such a folder, which may be replaced.
-    """
-    if os.fspath(output) == "-":
-        return
-    target = os.path.realpath(output)
-    exists = os.path.exists(output)
-    for source in inputs:
-        with suppress(OSError):
-            if os.path.samefile(output, source) if exists else os.path.realpath(source) == target:
-                raise AdfmetaError(f"{output} is also an input", "Name another output file.")
-        is_member = (
-            exists
-            and os.path.isdir(source)
-            and os.path.isfile(target)
-            and Path(target).is_relative_to(os.path.realpath(source))
-        )
-        if is_member and not (is_ours and is_ours(target)):
-            raise AdfmetaError(
-                f"{output} is in the folder {source}, so it is also an input",
-                "Name another output file, or remove that one first.",
-            )
 
 
 @contextmanager

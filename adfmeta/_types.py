@@ -1,7 +1,7 @@
 """What the public functions accept, for their signatures. Importing this loads no library."""
 
 import os
-from typing import TYPE_CHECKING, Protocol, TypeAlias, Union, runtime_checkable
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, Union, runtime_checkable
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -29,3 +29,8 @@ StrPath: TypeAlias = str | os.PathLike[str]
 DataSource: TypeAlias = StrPath | OpenFile
 # An RDF file, a store, a Description or an rdflib graph.
 GraphSource: TypeAlias = Union[StrPath, HasQuads, "rdflib.Graph"]
+
+
+def as_list(value: Any) -> list[Any]:
+    """An argument that may be one item or several, as a list."""
+    return list(value) if isinstance(value, list | tuple) else [value]

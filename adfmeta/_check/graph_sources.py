@@ -13,31 +13,26 @@ from adfmeta._digest.tree import Tree
 from adfmeta._errors import AdfmetaError
 from adfmeta._files.listing import is_folder
 from adfmeta._files.remote import downloaded, is_url, public
-from adfmeta._graph.history.format import is_history
-from adfmeta._graph.stores.embedded import is_store, store_quads
-from adfmeta._records.sources import engine_at
+from adfmeta._graph.stores.embedded import store_quads
+from adfmeta._records.sources import SourceKind, kind_of
 from adfmeta._session import call
 from adfmeta._types import HasQuads
 from adfmeta._workers.dispatch import Dispatcher
 from adfmeta._workers.request import Result
 from adfmeta.engines._base import Plan, Source, is_path, source_name
-from adfmeta.engines._hdt import HdtEngine
-from adfmeta.engines._registry import HDF5, PLAIN, engine_for
+from adfmeta.engines._registry import HDF5, engine_for
 
 if TYPE_CHECKING:
     import pyoxigraph
 
 
+class NotAGraph(AdfmetaError):
+    """A source is data, where only a graph will do."""
+
+
 def is_data(source: Any) -> bool:
     """Whether `source` is a data file or a folder of them, not a graph."""
-    if not is_path(source):
-        return hasattr(source, "filename")
-    if is_folder(source):
-        return not is_store(source)
-    if not is_url(source) and (os.fspath(source) == "-" or not os.path.isfile(source)):
-        return False
-    engine = engine_at(source)
-    return engine is not PLAIN and not isinstance(engine, HdtEngine)
+    return kind_of(source).is_data
 
 
 def graph_quads(
@@ -62,14 +57,17 @@ def graph_quads(
     if is_url(source) and not is_folder(source):
         options = {"describing": describing, "whole": whole, "metadata": metadata}
         return _remote_quads(source, format, also_described=also_described, **options)
-    if is_path(source) and is_history(source):
+    kind = kind_of(source)
+    if kind is SourceKind.HISTORY:
         from adfmeta._graph.history.verify import history_quads
 
         return history_quads(source, format)
-    if not is_data(source):
-        return store_quads(source) if is_folder(source) else read_quads(source, format=format)
+    if kind is SourceKind.STORE:
+        return store_quads(source)
+    if not kind.is_data:
+        return read_quads(source, format=format)
     embedded: Iterable[pyoxigraph.Quad] = ()
-    if not is_folder(source) and engine_for(source) is HDF5:
+    if kind is SourceKind.DATA and engine_for(source) is HDF5:
         rows = call(_embedded_rdf, source) if is_path(source) else _embedded_rdf(source)
         if rows is not None:
             from adfmeta._graph.io.adf_quads import to_quads
@@ -78,7 +76,7 @@ def graph_quads(
             if not also_described:
                 return iter(embedded)
     if not describing:
-        raise AdfmetaError(
+        raise NotAGraph(
             f"{source_name(source)} is data, not a graph",
             "Give what `describe` wrote for it. `verify` checks data, and `diff` compares it.",
         )
@@ -98,7 +96,7 @@ def _remote_quads(url: str, format: str | None, **options: bool) -> "Iterator[py
     from adfmeta._graph.io.load import read_quads
 
     with downloaded(url) as path:
-        if is_data(path) or is_history(path):
+        if kind_of(path) not in (SourceKind.DOCUMENT, SourceKind.LIST):
             yield from graph_quads(path, format, **options)
         else:
             document = Document(path, format)
@@ -126,6 +124,7 @@ def described_trees(graph: Any) -> list[Tree]:
 
 
 def graph_name(graph: Any) -> str:
+    """What messages call a source of a description."""
     if not is_path(graph):
         return "the description"
     return "standard input" if os.fspath(graph) == "-" else public(os.fspath(graph))

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from adfmeta._cli.options import SourceFormat
 from adfmeta._graph.io.formats import FORMAT_NAMES
 
 
@@ -23,10 +24,7 @@ def convert(
         str | None,
         typer.Option("--format", metavar="FORMAT", help=f"What to write: {FORMAT_NAMES}, sha256."),
     ] = None,
-    source_format: Annotated[
-        str | None,
-        typer.Option("--from", metavar="FORMAT", help="What IN is, if not as its content says."),
-    ] = None,
+    source_format: SourceFormat = None,
     merge: Annotated[bool, typer.Option("--merge", help="Join named graphs into one.")] = False,
 ) -> None:
     """Convert between RDF formats, HDT among them. Literals stay as they were written.

@@ -48,6 +48,13 @@ Log = Annotated[
 ]
 Agent = Annotated[str | None, Option("--agent", metavar="WHO", help="Who runs it: a name or IRI.")]
 Reason = Annotated[str | None, Option("--reason", metavar="WHY", help="Why it is run.")]
+Ontologies = Annotated[
+    list[str] | None,
+    Option("--ontology", metavar="FILE", help="Apply this ontology's axioms. May repeat."),
+]
+SourceFormat = Annotated[
+    str | None, Option("--from", metavar="FORMAT", help="The input's format, if it does not tell.")
+]
 Jobs = Annotated[
     int | None, Option("--jobs", "-j", metavar="N", help="How many cores to use. Default: all.")
 ]

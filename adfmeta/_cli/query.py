@@ -8,11 +8,14 @@ from typing import Annotated
 
 import typer
 
-from adfmeta._cli.validate import Ontologies
+from adfmeta._cli.options import Ontologies, SourceFormat
 from adfmeta._errors import AdfmetaError, Status
+from adfmeta._graph.io.document import Document
 from adfmeta._graph.sparql.named import named_queries
+from adfmeta._graph.sparql.terms import read_word
 from adfmeta._interrupts import Interrupter
-from adfmeta._output import refuse_overwriting
+from adfmeta._protect import refuse_overwriting
+from adfmeta._report.text import printable
 
 _LISTED_NOTES = 20
 
@@ -76,12 +79,7 @@ def query(
     allow_service: Annotated[
         bool, typer.Option("--allow-service", help="Let SERVICE reach other servers.")
     ] = False,
-    source_format: Annotated[
-        str | None,
-        typer.Option(
-            "--from", metavar="FORMAT", help="What SOURCE is, if not as its content says."
-        ),
-    ] = None,
+    source_format: SourceFormat = None,
     _: Annotated[
         bool, typer.Option("--list", callback=_list, is_eager=True, help="Show the named queries.")
     ] = False,
@@ -90,8 +88,6 @@ def query(
 
     Example: adfmeta query archive/ -q 'SELECT ?path { ?x attr:units "mAU"; adfmeta:path ?path }'
     """
-    from adfmeta._graph.io.document import Document
-    from adfmeta._report.text import printable
     from adfmeta._verbs.query import query as run_query
 
     if [text, file, named].count(None) != 2:
@@ -129,8 +125,6 @@ def query(
 
 
 def _binding(pair: str, *, as_text: bool) -> tuple[str, object]:
-    from adfmeta._graph.sparql.terms import read_word
-
     name, equals, word = pair.partition("=")
     if not (name and equals):
         raise AdfmetaError(f"--bind {pair} gives no value", "Write it as name=value.")

@@ -5,16 +5,13 @@ from typing import Annotated
 
 import typer
 
-from adfmeta._cli.options import Json
+from adfmeta._cli.options import Json, Ontologies, SourceFormat
 from adfmeta._errors import AdfmetaError
-from adfmeta._output import refuse_overwriting
+from adfmeta._graph.io.formats import output_format
+from adfmeta._protect import refuse_overwriting
+from adfmeta._report.text import printable
 
 _LISTED = 100  # violations of one graph; --json and --report have all
-
-Ontologies = Annotated[
-    list[str] | None,
-    typer.Option("--ontology", metavar="FILE", help="Apply this ontology's axioms. May repeat."),
-]
 
 
 def validate(
@@ -47,10 +44,7 @@ def validate(
         typer.Option("--report", metavar="OUT", help="Write the SHACL report as RDF; - prints it."),
     ] = None,
     as_json: Json = False,
-    source_format: Annotated[
-        str | None,
-        typer.Option("--from", metavar="FORMAT", help="What GRAPH is, if not as its content says."),
-    ] = None,
+    source_format: SourceFormat = None,
     fast: Annotated[
         bool,
         typer.Option("--fast/--no-fast", help="Use the native engine where it is installed."),
@@ -60,16 +54,15 @@ def validate(
 
     Example: adfmeta validate run.nxs --ontology lab.ttl --shapes rules.ttl
     """
-    from adfmeta._graph.io.formats import output_format
-    from adfmeta._report.text import printable
     from adfmeta._verbs.validate import validate as validate_graphs
 
-    inputs = [*graphs, *(shapes or ()), *(ontology or ())]
     if report == "-" and as_json:
         raise AdfmetaError("--json and --report - would both print", "Name a file for the report.")
     if report is not None:
         output_format(report)
-        refuse_overwriting(report, [*inputs, data] if data else inputs)
+        refuse_overwriting(
+            report, filter(None, [*graphs, *(shapes or ()), *(ontology or ()), data])
+        )
     result = validate_graphs(
         *graphs,
         shapes=shapes or (),

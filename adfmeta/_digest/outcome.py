@@ -168,6 +168,11 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def as_sentence(message: str) -> str:
+    """A finding's message with a capital letter and a full stop."""
+    return f"{message[:1].upper()}{message[1:]}."
+
+
 def outcome_of(
     actual: Tree,
     findings: list[Finding],

@@ -7,6 +7,7 @@ import codecs
 import os
 import re
 import stat
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
@@ -90,6 +91,14 @@ def report_fragment(report: "Reported") -> str:
 
 def description_fragment(report: "Reported") -> str:
     return _render("description.html", report, _FRAGMENT_ROOM, MAX_FRAGMENT_BYTES)
+
+
+def table_fragment(
+    columns: Sequence[str], rows: Sequence[Sequence[str]], notes: Sequence[str], **title: object
+) -> str:
+    """A table and notes for Jupyter. `title` is empty, or has a status, word, path and summary."""
+    template = _templates().get_template("table.html")
+    return template.render(columns=columns, rows=rows, notes=notes, title=title).lstrip()
 
 
 def _render(template: str, report: "Reported", most: tuple[int, ...], most_bytes: int) -> str:

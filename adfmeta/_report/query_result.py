@@ -1,7 +1,6 @@
 """What `query` returns, as a table, as CSV, TSV or JSON, and in a notebook."""
 
 import csv
-import html
 import io
 import json
 import os
@@ -9,10 +8,15 @@ import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+import pyoxigraph as ox
+
 from adfmeta._digest.outcome import counted
 from adfmeta._errors import AdfmetaError
+from adfmeta._graph.io.save import open_output, write_quads
 from adfmeta._graph.sparql.result import Rows
+from adfmeta._graph.sparql.terms import python_value
 from adfmeta._graph.vocabulary import XSD, shorten
+from adfmeta._report.html import table_fragment
 from adfmeta._report.text import printable
 from adfmeta._types import StrPath
 
@@ -23,7 +27,6 @@ TABLE_FORMATS = ("csv", "tsv", "json")
 
 _NUMBER_OR_BASE64 = re.compile(r"[+-][A-Za-z0-9+/.-]*=*")
 _SHOWN_ROWS = 100
-_SHOWN_CHARACTERS = 200
 _ALIGNED_WIDTH = 72  # a longer cell pushes only its own row out of line
 
 
@@ -34,10 +37,6 @@ class QueryResult(Rows):
     triple, and `graph`. `notes` say what could not be checked, so that the answer may lack rows.
     `hints` point to likely mistakes, such as a misspelt term.
     """
-
-    def __init__(self, form: str, columns: tuple[str, ...], terms: list[tuple[Any, ...]]) -> None:
-        super().__init__(form, columns, terms)
-        self.hints: list[str] = []
 
     def __repr__(self) -> str:
         if self._form == "ASK":
@@ -53,8 +52,6 @@ class QueryResult(Rows):
 
     def write(self, output: StrPath, format: str | None = None) -> None:
         """Write rows as csv, tsv or json, and triples also in any RDF format. "-" is stdout."""
-        from adfmeta._graph.io.save import open_output, write_quads
-
         name = os.fspath(output).lower().removesuffix(".gz")
         is_stream = name in ("-", "/dev/stdout")
         kind = (format or ("csv" if is_stream else name.rpartition(".")[2])).lower()
@@ -75,8 +72,6 @@ class QueryResult(Rows):
             stream.write(text.encode())
 
     def _triples(self) -> Iterator[Any]:
-        import pyoxigraph as ox
-
         if self._form != "CONSTRUCT":
             raise AdfmetaError(f"{self._form} gives no graph", "Use CONSTRUCT or DESCRIBE.")
         return (ox.Triple(*terms) for terms in self._terms)
@@ -101,20 +96,9 @@ class QueryResult(Rows):
         yield self._count()
 
     def _repr_html_(self) -> str:
-        def line(tag: str, cells: Any) -> str:
-            short = (c[:_SHOWN_CHARACTERS] + "…" * (len(c) > _SHOWN_CHARACTERS) for c in cells)
-            start = f'<{tag} style="text-align: left">'
-            return "<tr>" + "".join(f"{start}{html.escape(c)}</{tag}>" for c in short) + "</tr>"
-
-        body = "".join(line("td", cells) for cells in self._cells(_SHOWN_ROWS))
         more = f", the first {_SHOWN_ROWS} shown" if len(self) > _SHOWN_ROWS else ""
-        remarks = [*self.notes, *self.hints]
-        page = (
-            '<table class="tex2jax_ignore mathjax_ignore">'
-            f"<thead>{line('th', self.columns)}</thead>"
-            f"<tbody>{body}</tbody></table><p>{self._count()}{more}</p>"
-        ) + "".join(f"<p>{html.escape(note)}</p>" for note in remarks[:_SHOWN_ROWS])
-        return page.encode(errors="backslashreplace").decode()
+        notes = [self._count() + more, *self.notes, *self.hints][:_SHOWN_ROWS]
+        return table_fragment(self.columns, self._cells(_SHOWN_ROWS), notes)
 
     def _csv(self) -> str:
         text = io.StringIO()
@@ -134,14 +118,8 @@ class QueryResult(Rows):
         return json.dumps({"head": {"vars": self.columns}, "results": {"bindings": rows}}) + "\n"
 
 
-def _kind(term: Any) -> str:
-    return type(term).__name__
-
-
 def _shown(term: Any) -> str:
-    from adfmeta._graph.sparql.terms import python_value
-
-    if _kind(term) == "NamedNode":
+    if type(term) is ox.NamedNode:
         return shorten(term.value)
     value = python_value(term)
     if isinstance(value, bytes):
@@ -150,7 +128,7 @@ def _shown(term: Any) -> str:
 
 
 def _csv_cell(term: Any) -> str:
-    if _kind(term) not in ("NamedNode", "Literal"):
+    if type(term) not in (ox.NamedNode, ox.Literal):
         return "" if term is None else _tsv_cell(term)
     text: str = term.value
     if not text.startswith(tuple("=+-@\t\r")):
@@ -161,22 +139,20 @@ def _csv_cell(term: Any) -> str:
 
 
 def _tsv_cell(term: Any) -> str:
-    if _kind(term) == "Literal" and term.datatype.value == XSD + "integer" and term.value.isdigit():
+    if type(term) is ox.Literal and term.datatype.value == XSD + "integer" and term.value.isdigit():
         return str(term.value)
-    return f"<<( {term} )>>" if _kind(term) == "Triple" else str(term)
+    return f"<<( {term} )>>" if type(term) is ox.Triple else str(term)
 
 
 def _json_term(term: Any) -> dict[str, Any]:
-    kind = _kind(term)
-    if kind == "Triple":
+    if type(term) is ox.Triple:
         parts = zip(("subject", "predicate", "object"), map(_json_term, term), strict=True)
         return {"type": "triple", "value": dict(parts)}
-    entry = {
-        "type": {"NamedNode": "uri", "BlankNode": "bnode"}.get(kind, "literal"),
-        "value": term.value,
-    }
-    if kind == "Literal" and term.language:
+    if type(term) is not ox.Literal:
+        return {"type": "uri" if type(term) is ox.NamedNode else "bnode", "value": term.value}
+    entry = {"type": "literal", "value": term.value}
+    if term.language:
         entry["xml:lang"] = term.language
-    elif kind == "Literal" and term.datatype.value != XSD + "string":
+    elif term.datatype.value != XSD + "string":
         entry["datatype"] = term.datatype.value
     return entry

@@ -1,19 +1,21 @@
 """What `validate` returns, with its text and its view in a notebook."""
 
-import html
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from adfmeta._digest.outcome import BADGE_COLOURS, counted
+import pyoxigraph as ox
+
+from adfmeta._digest.outcome import counted
 from adfmeta._errors import Json, Status, worst
+from adfmeta._graph.io.save import write_quads
 from adfmeta._graph.validation.result import GraphValidation, Violation
-from adfmeta._graph.vocabulary import expand
+from adfmeta._graph.validation.shacl_report import term
+from adfmeta._report.html import table_fragment
 from adfmeta._report.text import printable
 from adfmeta._types import StrPath
 
 if TYPE_CHECKING:
-    import pyoxigraph as ox
     import rdflib
 
 _SHOWN = 50  # violations of one graph, in a notebook
@@ -27,14 +29,17 @@ class Validation:
 
     @property
     def status(self) -> Status:
+        """The gravest status of all graphs."""
         return worst(file.status for file in self.files)
 
     @property
     def nodes_checked(self) -> int:
+        """How many nodes the shapes checked, in all graphs."""
         return sum(file.nodes_checked for file in self.files)
 
     @property
     def findings(self) -> list[Violation]:
+        """The violations of all graphs."""
         return [violation for file in self.files for violation in file.findings]
 
     @property
@@ -46,8 +51,6 @@ class Validation:
 
     def write(self, output: StrPath, *, format: str | None = None) -> None:
         """Write the SHACL report, in the RDF format that the extension names."""
-        from adfmeta._graph.io.save import write_quads
-
         write_quads(self._report(), output, format=format)
 
     def to_dict(self) -> dict[str, Json]:
@@ -66,7 +69,7 @@ class Validation:
             for violation in file.findings[:limit]:
                 mark = "warning: " if violation.status is Status.INTACT else ""
                 if place := _place(violation):
-                    value = "" if violation.value is None else f" = {_brief(violation.value)}"
+                    value = "" if violation.value is None else f" = {_value(violation)}"
                     yield f"  {place}{value}"
                 yield f"  {'  ' if place else ''}{mark}{violation.message}"
             if len(file.findings) > limit:
@@ -76,12 +79,7 @@ class Validation:
     def _repr_html_(self) -> str:
         return "".join(_html(file) for file in self.files)
 
-    def _report(self) -> "Iterator[ox.Triple]":
-        import pyoxigraph as ox
-
-        def term(name: str) -> ox.NamedNode:
-            return ox.NamedNode(expand(name))
-
+    def _report(self) -> Iterator[ox.Triple]:
         report = ox.BlankNode()
         results = [entry for file in self.files for entry in file._results.items()]
         yield ox.Triple(report, term("rdf:type"), term("sh:ValidationReport"))
@@ -105,28 +103,16 @@ def _place(violation: Violation) -> str:
     return " ".join(filter(None, (owner, violation.predicate)))
 
 
-def _brief(value: str) -> str:
+def _value(violation: Violation) -> str:
+    if (value := violation.value) is None:
+        return ""
     value = value if value and value == value.strip() else f'"{value}"'
     return value if len(value) <= 100 else value[:97] + "..."
 
 
 def _html(file: GraphValidation) -> str:
-    def text(value: str) -> str:
-        return html.escape(value.encode(errors="backslashreplace").decode())
-
-    def row(tag: str, *cells: str) -> str:
-        style = "text-align:left;overflow-wrap:anywhere"
-        return f"<tr>{''.join(f'<{tag} style={style}>{text(c)}</{tag}>' for c in cells)}</tr>"
-
-    rows = [
-        row("td", _place(v), "" if v.value is None else _brief(v.value), v.message)
-        for v in file.findings[:_SHOWN]
-    ]
-    table = f"<table>{row('th', 'Where', 'Value', 'What')}{''.join(rows)}</table>" if rows else ""
+    rows = [(_place(v), _value(v), v.message) for v in file.findings[:_SHOWN]]
     more = len(file.findings) - _SHOWN
     notes = [f"and {more:,} more in .findings", *file.notes] if more > 0 else file.notes
-    return (
-        f'<p><b style="background:{BADGE_COLOURS[file.status]};color:#fff;padding:2px 8px;'
-        f'border-radius:4px">{file.status}</b> <code>{text(file.path)}</code> {_summary(file)}</p>'
-        f"{table}{''.join(f'<p><i>{text(note)}</i></p>' for note in notes)}"
-    )
+    title = {"status": file.status, "word": file.status, "summary": _summary(file)}
+    return table_fragment(("Where", "Value", "What"), rows, notes, path=file.path, **title)

@@ -9,17 +9,13 @@ from adfmeta._digest.findings import FileProblem, FindingKind
 from adfmeta._digest.outcome import counted
 from adfmeta._errors import AdfmetaError
 from adfmeta._files.remote import is_url, public
-from adfmeta._graph.history.format import is_history
+from adfmeta._graph.history.verify import warn_if_left_out
 from adfmeta._graph.io.document import Document
 from adfmeta._graph.io.formats import HDT, N_QUADS, N_TRIPLES, format_by_extension, output_format
 from adfmeta._graph.io.save import open_output, write_quads
-from adfmeta._output import refuse_overwriting
-from adfmeta._records.checksum_lists import (
-    is_checksum_list,
-    is_sha256_name,
-    list_lines,
-    sha256_digests,
-)
+from adfmeta._protect import refuse_overwriting
+from adfmeta._records.checksum_lists import is_sha256_name, list_lines, sha256_digests
+from adfmeta._records.sources import SourceKind, kind_of
 from adfmeta._types import DataSource, GraphSource, StrPath
 
 
@@ -47,22 +43,20 @@ def convert(
     """
     if is_url(output):
         raise AdfmetaError(f"cannot write to {public(output)}", "Name a file, and upload that.")
-    if isinstance(source, str | os.PathLike) and os.fspath(source) != "-":
-        refuse_overwriting(output, [source])
+    refuse_overwriting(output, [source] if isinstance(source, str | os.PathLike) else [])
     if format.lower() in ("sha256", "sha256sum") if format else is_sha256_name(output):
         _write_list(source, output, source_format)
         return
     target = output_format(output, format)
     document = None
     if isinstance(source, str | os.PathLike) and not is_url(source):
-        if not source_format and is_checksum_list(source):
+        kind = kind_of(source)
+        if not source_format and kind is SourceKind.LIST:
             raise AdfmetaError(
                 f"{source} is a list of check sums, not a graph",
                 "Give it to `verify --against`, and then `describe` the folder.",
             )
-        if is_history(source):
-            from adfmeta._graph.history.verify import warn_if_left_out
-
+        if kind is SourceKind.HISTORY:
             warn_if_left_out(source)
         elif source_format or format_by_extension(source) in (N_TRIPLES, HDT):
             document = Document(source, source_format)

@@ -14,7 +14,7 @@ from adfmeta._files.remote import public
 from adfmeta._graph.io.document import refuse_reading_twice
 from adfmeta._graph.stores.embedded import FolderStore
 from adfmeta._limits import HTTP_TIMEOUT
-from adfmeta._output import refuse_overwriting
+from adfmeta._protect import refuse_overwriting
 from adfmeta._types import DataSource, GraphSource, StrPath
 from adfmeta.engines._base import is_path
 

@@ -4,14 +4,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from typing import Any
 
+from adfmeta._check.graph_sources import graph_quads
 from adfmeta._errors import AdfmetaError
+from adfmeta._graph.history.verify import verify_history
+from adfmeta._graph.inference.ontologies import terms_of
 from adfmeta._graph.io.document import refuse_reading_twice
+from adfmeta._graph.sparql import coverage
+from adfmeta._graph.sparql.dataset import Reasoning, add_usual_spelling, merged_store
 from adfmeta._graph.sparql.named import named_query
-from adfmeta._graph.stores.embedded import has_merged_default_graph, is_store, reading
+from adfmeta._graph.sparql.run import Query
+from adfmeta._graph.stores.embedded import has_merged_default_graph, reading
 from adfmeta._graph.vocabulary import is_value_term
+from adfmeta._records.sources import SourceKind, kind_of
 from adfmeta._report.query_result import QueryResult
-from adfmeta._types import DataSource, GraphSource, StrPath
-from adfmeta.engines._base import is_path
+from adfmeta._types import DataSource, GraphSource, StrPath, as_list
 
 
 def query(
@@ -49,16 +55,11 @@ def query(
     Raises:
         AdfmetaError: The query is not valid, or a source or an ontology cannot be read.
     """
-    from adfmeta._check.graph_sources import graph_quads, is_data
-    from adfmeta._graph.sparql import coverage
-    from adfmeta._graph.sparql.dataset import Reasoning, add_usual_spelling, merged_store
-    from adfmeta._graph.sparql.run import Query
-
     if (text is None) == (named is None):
         raise AdfmetaError("one query is needed", 'Give either text="SELECT ..." or named="...".')
     if not sources:
         raise AdfmetaError("there is nothing to query", "Name at least one source.")
-    ontologies: Any = ontology if isinstance(ontology, list | tuple) else [ontology]
+    ontologies = as_list(ontology)
     refuse_reading_twice([*sources, *ontologies])
     values = {name.lstrip("?$"): value for name, value in (bind or {}).items()}
     shipped = None if named is None else named_query(named)
@@ -66,7 +67,7 @@ def query(
         text, values = shipped.text, shipped.arguments(values)
     prepared = Query(text or "", values, allow_service=allow_service, is_ours=bool(shipped))
     reasoning = Reasoning(ontologies, inference) if ontologies or inference else None
-    terms = prepared.iris | (reasoning.terms if reasoning else set())
+    terms = prepared.iris | terms_of(reasoning.axioms if reasoning else ())
     options = {"metadata": not shipped, "also_described": any(map(is_value_term, terms))}
     quads: Iterator[Any] = (
         quad for source in sources for quad in graph_quads(source, source_format, **options)
@@ -84,7 +85,8 @@ def query(
         functions = sparql_functions(bind_quads(held, data), problems)
         quads = (quad for quad in held)
     stored: Any = sources[0]
-    in_place = len(sources) == 1 and not reasoning and _is_ready_store(stored)
+    kinds = list(map(kind_of, sources))
+    in_place = kinds == [SourceKind.STORE] and not reasoning and has_merged_default_graph(stored)
     with reading(stored) if in_place else nullcontext(merged_store(quads)) as store:
         if not in_place:
             add_usual_spelling(store, terms)
@@ -93,13 +95,13 @@ def query(
         if reasoning:
             notes, unused = reasoning.apply(store)
             hints += unused
-            terms |= reasoning.terms
+            terms |= terms_of(reasoning.axioms)
         rows = prepared.run(store, functions)
         if shipped:
             rows = shipped.completed(rows, sources)
             notes += shipped.lacks(store, values, is_answered=bool(rows))
         notes += coverage.absent_values(store, terms)
-        if any(map(is_data, sources)):
+        if any(kind.is_data for kind in kinds):
             notes += coverage.unread_objects(store)
     for problem in problems:
         if not isinstance(problem, AdfmetaError):
@@ -108,21 +110,14 @@ def query(
     if shipped and "history" in shipped.reads:
         notes += _faults_of_histories(sources)
     result = QueryResult(rows._form, rows.columns, rows._terms)
-    result.notes, result.hints = [*rows.notes, *notes], hints
+    result.notes, result.hints = notes, hints
     return result
-
-
-def _is_ready_store(source: Any) -> bool:
-    return is_path(source) and is_store(source) and has_merged_default_graph(source)
 
 
 def _faults_of_histories(sources: Sequence[Any]) -> Iterator[str]:
     """A history that has lost an entry may have lost the bad news."""
-    from adfmeta._graph.history.format import is_history
-    from adfmeta._graph.history.verify import verify_history
-
     for source in sources:
-        if is_path(source) and is_history(source):
+        if kind_of(source) is SourceKind.HISTORY:
             report = verify_history(source)
             if any(finding.kind != "stray" for finding in report.findings):
                 yield (

@@ -3,15 +3,23 @@
 import os
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
-from adfmeta._errors import AdfmetaError, Status
+from adfmeta._check.graph_sources import NotAGraph, graph_quads
+from adfmeta._digest.outcome import as_sentence
+from adfmeta._errors import AdfmetaError
 from adfmeta._files.remote import public
+from adfmeta._graph.history.verify import left_out
 from adfmeta._graph.io.document import refuse_reading_twice
+from adfmeta._graph.live.graph import LiveGraph
+from adfmeta._graph.validation.coverage import unchecked
+from adfmeta._graph.validation.criteria import read_criteria
 from adfmeta._graph.validation.result import GraphValidation, Violation
+from adfmeta._graph.validation.validator import check_graph
+from adfmeta._records.sources import kind_of
 from adfmeta._report.validation import Validation
-from adfmeta._types import DataSource, GraphSource, StrPath
+from adfmeta._types import DataSource, GraphSource, StrPath, as_list
 from adfmeta._verbs.bind import read_data
+from adfmeta.engines._base import is_path
 
 
 def validate(
@@ -44,26 +52,16 @@ def validate(
         AdfmetaError: The shapes or ontologies cannot be read, use an unknown sh: term, would reach
             the network, or have no target.
     """
-    from adfmeta._check.graph_sources import graph_quads, is_data
-    from adfmeta._graph.history.verify import left_out
-    from adfmeta._graph.live.graph import LiveGraph
-    from adfmeta._graph.validation.criteria import read_criteria
-    from adfmeta._graph.validation.validator import check_graph
-
     if not graphs:
         raise AdfmetaError("there is nothing to validate", "Name at least one graph.")
     if data is not None and not os.path.exists(data):
         raise AdfmetaError(f"{os.fspath(data)} does not exist", "Name the data's file or folder.")
-    refuse_reading_twice([*graphs, *_listed(shapes), *_listed(ontology)])
-    criteria = read_criteria(_listed(shapes), _listed(ontology), inference)
+    refuse_reading_twice([*graphs, *as_list(shapes), *as_list(ontology)])
+    criteria = read_criteria(as_list(shapes), as_list(ontology), inference)
     bind = None if data is None else partial(LiveGraph, data=data, read=read_data)
     answers = []
     for graph in graphs:
-        name = (
-            public(os.fspath(graph))
-            if isinstance(graph, str | os.PathLike)
-            else f"<{type(graph).__name__}>"
-        )
+        name = public(str(graph)) if is_path(graph) else f"<{type(graph).__name__}>"
         try:
             quads = graph_quads(
                 graph,
@@ -73,21 +71,15 @@ def validate(
                 metadata=True,
                 also_described=criteria.needs_values,
             )
-            answer = check_graph(
-                name, quads, criteria, bind=bind, fast=fast, is_data=is_data(graph)
-            )
+            is_data = kind_of(graph).is_data
+            answer = check_graph(name, quads, criteria, bind=bind, fast=fast, is_data=is_data)
             if rest := left_out(graph):
-                message = f"T{rest[1:]}."
-                answer.findings.append(Violation("unchecked", message, status=Status.UNVERIFIABLE))
+                answer.findings.append(unchecked(as_sentence(rest)))
             answers.append(answer)
         except AdfmetaError as error:
             message = str(error)
-            if "is data, not a graph" in message:
+            if isinstance(error, NotAGraph):
                 message += " To check its metadata, give rules with --shapes."
             failure = Violation("input", message, status=error.status)
             answers.append(GraphValidation(name, [failure]))
     return Validation(answers)
-
-
-def _listed(sources: Any) -> Sequence[GraphSource]:
-    return sources if isinstance(sources, list | tuple) else [sources]

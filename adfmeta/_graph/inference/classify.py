@@ -10,6 +10,7 @@ an attribute that the file lacks.
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
+from contextlib import suppress
 from decimal import Decimal
 from functools import cache
 from typing import TypeVar
@@ -57,15 +58,15 @@ def classify(
         ]
         for name in rules.properties
     }
-    deciding = {name for name in (*rules.properties, TYPE) if rules.decides_classes(name)}
+    decisive = {name for name in (*rules.properties, TYPE) if rules.decides_classes(name)}
     stated_types = set()
-    for subject, name, value in graph(deciding.union(filter(renamed.get, renamed))):
+    for subject, name, value in graph(decisive.union(filter(renamed.get, renamed))):
         for other, is_inverse in renamed.get(name, ()):
             if not is_inverse:
                 yield subject, other, value
             elif _is_resource(value):
                 yield value, other, subject
-        if name in deciding:
+        if name in decisive:
             classifier.add(subject, name, value)
         if name == TYPE:
             stated_types.add((subject, value))
@@ -204,6 +205,7 @@ class _Classifier:
 
 
 def reachable(start: _Item, successors: Callable[[_Item], Iterable[_Item]]) -> set[_Item]:
+    """`start`, and all that steps by `successors` lead to from it."""
     found, waiting = {start}, [start]
     while waiting:
         for item in successors(waiting.pop()):
@@ -229,8 +231,6 @@ def _key(term: str) -> Hashable:
     """Numbers are compared by value: 1.5, 1.50 and 15e-1 all match an attribute of 1.5."""
     number = _NUMBER.fullmatch(term)
     if number and (number[2] in ("double", "float") or _EXACT.fullmatch(number[2])):
-        try:
+        with suppress(ArithmeticError):
             return Decimal(number[1])
-        except ArithmeticError:
-            pass
     return term

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import owlrl
+import pyoxigraph as ox
 import rdflib
 
 from adfmeta._errors import AdfmetaError
@@ -14,10 +15,9 @@ from adfmeta._graph.io.rdflib_bridge import native_term, quietly, to_rdflib
 _ERRORS = "http://www.daml.org/2002/03/agents/agent-ont#"
 
 
-def closure(statements: Iterable[Statement], *, is_owl: bool) -> tuple[list[Statement], list[str]]:
+def closure(statements: Iterable[Statement], is_owl: bool) -> tuple[list[Statement], list[str]]:
     """The statements that follow, and the contradictions that owlrl found."""
-    text = ntriples_of(each for each in statements if not each[2].startswith("<<"))
-    graph = to_rdflib(read_own_ntriples("the graph", text.encode()))
+    graph = rdflib_graph(ntriples_of(statements))
     stated = set(graph)
     rules = owlrl.OWLRL_Semantics if is_owl else owlrl.RDFS_Semantics
     try:
@@ -29,19 +29,25 @@ def closure(statements: Iterable[Statement], *, is_owl: bool) -> tuple[list[Stat
             "Check that its lists and restrictions are well-formed.",
         ) from error
     errors = dict(graph.subject_objects(rdflib.URIRef(_ERRORS + "error")))
-    found = [_statement(t) for t in graph if t not in stated and _is_rdf(t) and t[0] not in errors]
+    found = added_to(graph, stated.union(*(graph.triples((node, None, None)) for node in errors)))
     same = owl("sameAs")
     return [s for s in found if s[1] != same or s[0] != s[2]], sorted(map(str, errors.values()))
 
 
-def _is_rdf(triple: Any) -> bool:
-    """The rules also make statements about literals, which RDF does not allow."""
-    return not isinstance(triple[0], rdflib.Literal) and isinstance(triple[1], rdflib.URIRef)
+def rdflib_graph(ntriples: str) -> rdflib.Graph:
+    """A graph of the N-Triples that we wrote, without the triple terms, which rdflib lacks."""
+    quads = read_own_ntriples("the graph", ntriples.encode())
+    return to_rdflib(quad for quad in quads if type(quad.object) is not ox.Triple)
 
 
-def _statement(triple: Any) -> Statement:
-    subject, predicate, value = (
-        f"<{term}>" if isinstance(term, rdflib.URIRef) else str(native_term(term))
-        for term in triple
-    )
-    return subject, predicate, value
+def added_to(graph: rdflib.Graph, stated: set[Any]) -> list[Statement]:
+    """What rules added beyond `stated`, less what RDF does not allow, as a literal subject."""
+
+    def text(term: Any) -> str:
+        return f"<{term}>" if isinstance(term, rdflib.URIRef) else str(native_term(term))
+
+    return [
+        (text(subject), text(predicate), text(value))
+        for subject, predicate, value in set(graph) - stated
+        if isinstance(predicate, rdflib.URIRef) and not isinstance(subject, rdflib.Literal)
+    ]

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from functools import cache
-from typing import NamedTuple
 
 from adfmeta._errors import AdfmetaError
 from adfmeta._graph.inference.classify import axioms_in, classify, reachable
@@ -38,11 +37,6 @@ _NEVER_APPLIED = (
 _SWRL_RULE = "<http://www.w3.org/2003/11/swrl#Imp>"
 
 
-class Inferred(NamedTuple):
-    statements: list[Statement]
-    contradictions: list[str]
-
-
 def rule_set(name: str) -> str:
     """The usual spelling of a value of `--inference`.
 
@@ -59,24 +53,20 @@ def rule_set(name: str) -> str:
 
 def infer(
     rules: str, graph: Lookup, axioms: Sequence[Statement], wanted: Collection[str] | None = None
-) -> Inferred:
-    """What `rules` derive from `graph`, under its own axioms, ours, and `axioms`.
+) -> tuple[list[Statement], list[str]]:
+    """What `rules` derive from `graph`, under its own axioms, ours, and `axioms`, and the
+    contradictions that they find.
 
-    With `wanted`, only the statements about these classes and properties.
+    `wanted` names the classes and properties that matter. Others may then be left out.
     """
     if rules == "none":
-        return Inferred([], [])
+        return [], []
     if rules == "classify":
         known = [*_our_axioms(), *axioms, *axioms_in(graph)]
-        return Inferred(list(classify(graph, known, wanted)), [])
+        return list(classify(graph, known, wanted)), []
     from adfmeta._graph.inference.full_rules import closure
 
-    found, contradictions = closure(
-        [*graph(None), *_our_axioms(with_domains=True), *axioms], is_owl=rules == "owlrl"
-    )
-    if wanted is not None:
-        found = [each for each in found if each[2 if each[1] == TYPE else 1] in wanted]
-    return Inferred(found, contradictions)
+    return closure([*graph(None), *_our_axioms(with_domains=True), *axioms], rules == "owlrl")
 
 
 def unused_axioms(rules: str, axioms: Sequence[Statement]) -> Iterator[str]:

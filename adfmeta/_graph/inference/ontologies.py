@@ -32,6 +32,7 @@ def shipped(folder: str) -> list[Path]:
 
 @cache
 def our_ontology() -> list[ox.Triple]:
+    """The triples of all the ontologies that ship."""
     return [quad.triple for path in shipped("ontologies") for quad in read_quads(path)]
 
 
@@ -96,7 +97,7 @@ class Library:
         return list(found), sorted(set(deferred))
 
     def _resolve(self, iri: str) -> Ontology | None:
-        from urllib.request import url2pathname
+        from urllib.request import url2pathname  # slow to load
 
         if _name(iri) in self._by_name:
             return self._by_name[_name(iri)]
@@ -121,6 +122,7 @@ def imports_of(graph: Lookup) -> Ontology:
 
 
 def open_import(iri: str) -> str:
+    """The note for an import that cannot be resolved."""
     return (
         f"the import {iri} stays open, as adfmeta fetches nothing. "
         "Give a copy of it with --ontology"
@@ -128,7 +130,13 @@ def open_import(iri: str) -> str:
 
 
 def triples_of(ontologies: Iterable[Ontology]) -> list[ox.Triple]:
+    """The triples of all these ontologies."""
     return [triple for ontology in ontologies for triple in ontology.triples]
+
+
+def statements_of(ontologies: Iterable[Ontology]) -> list[Statement]:
+    """Like `triples_of`, in the form that the rules work on."""
+    return list(map(statement_of, triples_of(ontologies)))
 
 
 def terms_of(statements: Iterable[Statement]) -> set[str]:

@@ -6,20 +6,8 @@ from difflib import get_close_matches
 from functools import cache
 
 from adfmeta._graph.inference.ontologies import our_ontology
-from adfmeta._graph.vocabulary import (
-    ADF_AUDIT,
-    ADF_HASH,
-    ADFMETA,
-    ATTR,
-    HDF,
-    MEMBER,
-    OWL,
-    RDF,
-    RDFS,
-    shorten,
-)
+from adfmeta._graph.vocabulary import ATTR, MEMBER, OWL, RDF, RDFS, shorten
 
-_NAMESPACES = (ADFMETA, HDF, ADF_AUDIT, ADF_HASH)
 # Our namespaces, and what people write in their place.
 _NEARLY_OURS = re.compile(
     r"(?:urn:adfmeta:(?:vocab[:#/]?)?|https?://purl\.allotrope\.org/ontologies/"
@@ -84,10 +72,6 @@ def _stem(iri: str) -> str:
 
 @cache
 def _our_terms() -> dict[str, str]:
-    subjects = dict.fromkeys(triple.subject.value for triple in our_ontology())  # type: ignore[union-attr]
-    return {
-        iri: iri.removeprefix(namespace)
-        for iri in subjects
-        for namespace in _NAMESPACES
-        if iri.startswith(namespace)
-    }
+    """The local name of each term that our ontologies declare in a namespace that we write."""
+    matches = (_NEARLY_OURS.fullmatch(str(triple.subject)[1:-1]) for triple in our_ontology())
+    return {match[0]: match[1] for match in matches if match}

@@ -16,21 +16,30 @@ _FEW = 24  # up to so many predicates, searching a text for each is quicker than
 
 
 def owl(name: str) -> str:
+    """A term of OWL, as N-Triples writes it."""
     return f"<{OWL}{name}>"
 
 
 def rdfs(name: str) -> str:
+    """A term of RDFS, as N-Triples writes it."""
     return f"<{RDFS}{name}>"
 
 
 def statement_of(triple: ox.Triple | ox.Quad) -> Statement:
+    """A triple's three terms, as N-Triples writes them."""
     value = triple.object
     text = f"<<( {value} )>>" if type(value) is ox.Triple else str(value)
     return str(triple.subject), str(triple.predicate), text
 
 
 def ntriples_of(statements: Iterable[Statement]) -> str:
+    """The statements as a text of N-Triples."""
     return "".join(f"{subject} {predicate} {value} .\n" for subject, predicate, value in statements)
+
+
+def serialized(triples: Iterable[ox.Triple] | Iterable[ox.Quad]) -> str:
+    """The triples as a text of N-Triples. Raises ValueError for a quad of a named graph."""
+    return (ox.serialize(triples, format=ox.RdfFormat.N_TRIPLES) or b"").decode()
 
 
 def text_lookup(texts: Sequence[str]) -> Lookup:
@@ -53,12 +62,9 @@ def store_lookup(store: ox.Store) -> Lookup:
     """Looks into the default graph of a store."""
 
     def lookup(predicates: Collection[str] | None) -> Iterator[Statement]:
-        if predicates is None:
-            yield from map(statement_of, store.quads_for_pattern(None, None, None, default))
-        for predicate in predicates or ():
-            if predicate.startswith("<"):
-                term = ox.NamedNode(predicate[1:-1])
-                yield from map(statement_of, store.quads_for_pattern(None, term, None, default))
+        named = [ox.NamedNode(each[1:-1]) for each in predicates or () if each.startswith("<")]
+        for term in [None] if predicates is None else named:
+            quads = store.quads_for_pattern(None, term, None, ox.DefaultGraph())
+            yield from map(statement_of, quads)
 
-    default = ox.DefaultGraph()
     return lookup

@@ -2,6 +2,6 @@
 
 `formats` names the syntaxes, and `document` gives a file as UTF-8 whatever its packing.
 Before pyoxigraph parses it, `parser_limits` enforces the limits and `xml_repairs` rewrites what
-it would misread. `xml_writer` and `turtle` write those syntaxes. `rdflib_bridge` and `adf_quads`
-convert rdflib's graphs and the rows of an ADF file.
+it would misread. `writers` serializes, and `turtle` spells single terms. `rdflib_bridge` and
+`adf_quads` convert rdflib's graphs and the rows of an ADF file.
 """

@@ -13,6 +13,7 @@ from adfmeta._errors import AdfmetaError
 if TYPE_CHECKING:
     from adfmeta.engines._hdf5.adf_quads import Quad, Term
 
+_BLANK, _LITERAL = 0, 2
 # ADF's Java library takes any text for an IRI, such as a file name with spaces.
 _NOT_IN_IRI = re.compile(r'[\x00-\x20<>"{}|\\^`\x7f]|%(?![0-9A-Fa-f]{2})')
 
@@ -27,7 +28,11 @@ def to_quads(rows: Iterable["Quad"]) -> Iterator[ox.Quad]:
 def _node(term: "Term") -> Any:
     kind, text, qualifier = term
     try:
-        return (_blank, _iri, _literal)[kind](text, qualifier)
+        if kind != _LITERAL:
+            return ox.BlankNode() if kind == _BLANK else _iri(text)
+        if ":" in qualifier:
+            return ox.Literal(text, datatype=_iri(qualifier))
+        return ox.Literal(text, language=qualifier or None)
     except ValueError as error:
         raise AdfmetaError(
             f"the ADF file holds {(qualifier or text)[:200]!r}, which RDF does not allow: {error}",
@@ -35,15 +40,5 @@ def _node(term: "Term") -> Any:
         ) from error
 
 
-def _blank(label: str, _: str) -> ox.BlankNode:
-    return ox.BlankNode()
-
-
-def _iri(text: str, _: str = "") -> ox.NamedNode:
+def _iri(text: str) -> ox.NamedNode:
     return ox.NamedNode(_NOT_IN_IRI.sub(lambda match: quote(match[0]), text))
-
-
-def _literal(text: str, qualifier: str) -> ox.Literal:
-    if ":" in qualifier:
-        return ox.Literal(text, datatype=_iri(qualifier))
-    return ox.Literal(text, language=qualifier or None)

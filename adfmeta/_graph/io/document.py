@@ -98,6 +98,7 @@ class Document:
         return b"".join(self._stored_chunks())
 
     def syntax_error(self, detail: str, line: int | None) -> AdfmetaError:
+        """The error to raise for a parser's complaint, at `line` if that is known."""
         detail = re.sub(r"^Parser error (?:at|between) line [^:]*: ", "", detail).rstrip(".")
         advice = "Correct it there, or name the format if it is another."
         if "LoadDocumentCallback" in detail:
@@ -154,6 +155,7 @@ class Document:
 
 
 def refuse_reading_twice(sources: Iterable[object]) -> None:
+    """Raise if more than one of `sources` is standard input."""
     if sum(isinstance(source, str) and source == "-" for source in sources) > 1:
         raise AdfmetaError("standard input can be read only once", "Save it to a file first.")
 

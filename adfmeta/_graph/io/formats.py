@@ -9,6 +9,8 @@ from adfmeta._output import StrPath
 
 
 class Format(NamedTuple):
+    """One syntax of RDF. `label` is its name in messages."""
+
     name: str
     label: str
     media_type: str
@@ -54,6 +56,7 @@ def format_named(name: str | Format) -> Format:
 
 
 def format_by_extension(path: StrPath) -> Format | None:
+    """The format that a file's name claims, also before .gz, or None."""
     name = os.fspath(path).lower().removesuffix(".gz")
     return _BY_EXTENSION.get(os.path.splitext(name)[1][1:])
 
@@ -88,7 +91,3 @@ def output_format(output: StrPath, format: str | Format | None = None) -> Format
             f"End it in one of {endings}, with .gz after it to compress.",
         )
     return found
-
-
-def unwritable(format: Format, what: str) -> AdfmetaError:
-    return AdfmetaError(f"{format.label} cannot hold {what}", "Write Turtle or N-Triples instead.")

@@ -29,16 +29,10 @@ def read_quads(
     if isinstance(source, str | os.PathLike):
         source = Document(source, format)
     if isinstance(source, Document):
-        return _read_hdt(source) if source.format is HDT else _read_text(source)
+        return _read(source)
     from adfmeta._graph.io.rdflib_bridge import from_rdflib
 
     return from_rdflib(source)
-
-
-def native_format(format: Format) -> ox.RdfFormat:
-    found = ox.RdfFormat.from_media_type(format.media_type)
-    assert found is not None
-    return found
 
 
 def read_own_turtle(chunks: Iterable[bytes]) -> Iterator[ox.Quad]:
@@ -61,26 +55,26 @@ def read_own_turtle(chunks: Iterable[bytes]) -> Iterator[ox.Quad]:
             raise failures[0]
 
 
-def _read_text(document: Document) -> Iterator[ox.Quad]:
+def _read(document: Document) -> Iterator[ox.Quad]:
     try:
-        lifted = Lifted()
-        chunks = screened(document, lifted)
-        quads: Iterator[ox.Quad] = ox.parse(
-            as_stream(chunks),
-            native_format(document.format),
-            base_iri=document.base,
-            rename_blank_nodes=True,
-        )
-        if document.format is JSON_LD:
-            quads = _unless_plain_json(quads, document)
-        if lifted.has_no_language:
-            quads = (_with_terms(quad, _without_stand_in_language) for quad in quads)
-        yield from _put_back(quads, lifted, document.name) if lifted else quads
+        yield from _read_hdt(document) if document.format is HDT else _read_text(document)
     except SyntaxError as error:
         line = error.lineno or (_xml_line(document) if document.format is RDF_XML else None)
-        raise document.syntax_error(error.msg, line) from error
+        raise document.syntax_error(error.msg, None if document.format is HDT else line) from error
     except MemoryError as error:
         raise _too_long(document.name) from error
+
+
+def _read_text(document: Document) -> Iterator[ox.Quad]:
+    lifted = Lifted()
+    stream = as_stream(screened(document, lifted))
+    format = ox.RdfFormat.from_media_type(document.format.media_type)
+    quads: Any = ox.parse(stream, format, base_iri=document.base, rename_blank_nodes=True)
+    if document.format is JSON_LD:
+        quads = _unless_plain_json(quads, document)
+    if lifted.has_no_language:
+        quads = (_with_terms(quad, _without_stand_in_language) for quad in quads)
+    return _put_back(quads, lifted, document.name)
 
 
 def _unless_plain_json(quads: Iterator[ox.Quad], document: Document) -> Iterator[ox.Quad]:
@@ -105,8 +99,6 @@ def _unless_plain_json(quads: Iterator[ox.Quad], document: Document) -> Iterator
 
 
 def _without_stand_in_language(term: Any) -> Any:
-    if type(term) is ox.Triple:
-        return ox.Triple(term.subject, term.predicate, _without_stand_in_language(term.object))
     is_marked = type(term) is ox.Literal and term.language == NO_LANGUAGE
     return ox.Literal(term.value) if is_marked else term
 
@@ -119,14 +111,9 @@ def _read_hdt(document: Document) -> Iterator[ox.Quad]:
     def renamed(term: Any) -> Any:
         return labels.setdefault(term, ox.BlankNode()) if type(term) is ox.BlankNode else term
 
-    try:
-        for lines in ntriples_chunks(document.path_or_bytes()):
-            quads = read_own_ntriples(document.name, lines)
-            yield from (_with_terms(quad, renamed) for quad in quads) if b"_:" in lines else quads
-    except SyntaxError as error:
-        raise document.syntax_error(error.msg, None) from error
-    except MemoryError as error:
-        raise _too_long(document.name) from error
+    for lines in ntriples_chunks(document.path_or_bytes()):
+        quads = read_own_ntriples(document.name, lines)
+        yield from (_with_terms(quad, renamed) for quad in quads) if b"_:" in lines else quads
 
 
 def read_own_ntriples(name: str, text: bytes) -> Iterator[ox.Quad]:
@@ -134,18 +121,18 @@ def read_own_ntriples(name: str, text: bytes) -> Iterator[ox.Quad]:
     lifted = Lifted()
     parts = (text[at : at + CHUNK] for at in range(0, len(text), CHUNK))
     screened_text = b"".join(screened_turtle(name, parts, [text], lifted))
-    quads = ox.parse(screened_text, ox.RdfFormat.N_TRIPLES, lenient=True)
-    return _put_back(quads, lifted, name) if lifted else quads
+    return _put_back(ox.parse(screened_text, ox.RdfFormat.N_TRIPLES, lenient=True), lifted, name)
 
 
 def _with_terms(quad: ox.Quad, change: Any) -> ox.Quad:
-    return ox.Quad(change(quad.subject), quad.predicate, change(quad.object), quad.graph_name)
+    def changed(term: Any) -> Any:
+        return ox.Triple(*map(changed, term)) if type(term) is ox.Triple else change(term)
+
+    return ox.Quad(change(quad.subject), quad.predicate, changed(quad.object), quad.graph_name)
 
 
-def _put_back(quads: Iterable[ox.Quad], lifted: Lifted, name: str) -> Iterator[ox.Quad]:
+def _put_back(quads: Iterator[ox.Quad], lifted: Lifted, name: str) -> Iterator[ox.Quad]:
     def restored(term: Any) -> Any:
-        if type(term) is ox.Triple:
-            return ox.Triple(term.subject, term.predicate, restored(term.object))
         if lifted.mark not in term.value:
             return term
         if type(term) is not ox.Literal or term.value not in lifted:
@@ -154,7 +141,8 @@ def _put_back(quads: Iterable[ox.Quad], lifted: Lifted, name: str) -> Iterator[o
             return ox.Literal(lifted[term.value], language=term.language, direction=term.direction)
         return ox.Literal(lifted[term.value], datatype=term.datatype)
 
-    return (_with_terms(quad, restored) if lifted.mark in str(quad) else quad for quad in quads)
+    whole = (_with_terms(quad, restored) if lifted.mark in str(quad) else quad for quad in quads)
+    return whole if lifted else quads
 
 
 def _too_long(name: str) -> AdfmetaError:

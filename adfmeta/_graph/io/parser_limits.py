@@ -9,7 +9,7 @@ import itertools
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 from xml.parsers import expat
 
@@ -42,9 +42,21 @@ class Lifted(dict[str, str]):
         self.mark = os.urandom(16).hex()
         self.has_no_language = False  # whether NO_LANGUAGE stands in for xml:lang=""
 
-    def stand_in(self, text: str) -> bytes:
+    def stand_in(self, name: str, match: re.Match[bytes], decode: Callable[[bytes], str]) -> bytes:
+        """Keep the string that `match` found in the file `name`, and give one to replace it."""
+        if len(match[0]) > limits.MAX_TERM_BYTES:
+            raise AdfmetaError(
+                f"{name} has a literal of more than {limits.MAX_TERM_BYTES} bytes",
+                "Keep such data in a file of its own.",
+            )
         key = f"{self.mark}-{len(self)}"
-        self[key] = text
+        try:
+            self[key] = decode(match[0]).encode().decode()  # refuses a lone surrogate
+        except (ValueError, KeyError) as error:
+            place = None, match.string.count(b"\n", 0, match.start()) + 1, 0, None
+            raise SyntaxError(
+                "a string is not closed, or has a bad escape or byte", place
+            ) from error
         return f'"{key}"'.encode()
 
 
@@ -53,7 +65,7 @@ def screened(document: Document, lifted: Lifted) -> Iterable[bytes]:
     if document.format is RDF_XML:
         repairs = _check_xml(document)
         lifted.has_no_language = repairs.has_no_language
-        return repairs.applied(xml_chunks(document))
+        return repairs.applied(_xml_chunks(document))
     if document.format is JSON_LD:
         return [_screen_json(document, lifted)]
     return screened_turtle(document.name, document.chunks(), document.chunks(), lifted)
@@ -65,7 +77,6 @@ def screened_turtle(
     """For Turtle and its kin. Most documents need no more than a quick look, and then stream."""
     if _is_harmless(first_pass):
         return chunks
-    text = b"".join(chunks)
     depth = 0
 
     def screen(match: re.Match[bytes]) -> bytes:
@@ -77,13 +88,9 @@ def screened_turtle(
             return token
         if token.startswith(b"#"):
             return b""
-        _limit_term(name, len(token))
-        try:
-            return lifted.stand_in(_turtle_string(token)) + b"\n" * token.count(b"\n")
-        except (ValueError, KeyError) as error:
-            raise _bad_string(text, match.start()) from error
+        return lifted.stand_in(name, match, _turtle_string) + b"\n" * token.count(b"\n")
 
-    return [_TURTLE_TOKEN.sub(screen, text)]
+    return [_TURTLE_TOKEN.sub(screen, b"".join(chunks))]
 
 
 def _is_harmless(chunks: Iterable[bytes]) -> bool:
@@ -103,12 +110,10 @@ def _turtle_string(token: bytes) -> str:
     quote = token[:3] if token[:3] in (b'"""', b"'''") else token[:1]
     if not token.endswith(quote):
         raise ValueError
-    text = _ESCAPE.sub(
+    return _ESCAPE.sub(
         lambda m: chr(int(m[1][1:], 16)) if len(m[1]) > 1 else _ESCAPED[m[1]],
         token[len(quote) : -len(quote)].decode(),
     )
-    text.encode()  # refuses a lone surrogate
-    return text
 
 
 def _screen_json(document: Document, lifted: Lifted) -> bytes:
@@ -120,11 +125,7 @@ def _screen_json(document: Document, lifted: Lifted) -> bytes:
     def screen(match: re.Match[bytes]) -> bytes:
         if len(match[0]) < _LONG:
             return match[0]
-        _limit_term(document.name, len(match[0]))
-        try:
-            return lifted.stand_in(json.loads(match[0].decode()).encode().decode())
-        except ValueError as error:
-            raise _bad_string(text, match.start()) from error
+        return lifted.stand_in(document.name, match, lambda token: json.loads(token.decode()))
 
     def check(pairs: list[tuple[str, Any]]) -> tuple[tuple[str, Any], ...]:
         for key, value in pairs:
@@ -164,7 +165,7 @@ def _limit_term_chains(name: str, contexts: Any) -> None:
             )
 
 
-def xml_chunks(document: Document) -> Iterator[bytes]:
+def _xml_chunks(document: Document) -> Iterator[bytes]:
     """With line ends as XML prescribes, and no word of an encoding that is no longer true."""
     after_return = False
     for number, chunk in enumerate(document.chunks()):
@@ -205,7 +206,11 @@ def _check_xml(document: Document) -> XmlRepairs:
             if before.partition(b"<!DOCTYPE")[2].count(b"!ENTITY") > len(sizes):
                 refuse_entities()
             prolog = None
-            _refuse_owl_xml(document.name, name, attributes)
+            # It shares the ending .owl, and parts would pass for RDF/XML of another meaning.
+            if name.rpartition(":")[2] == "Ontology" and "ontologyIRI" in attributes:
+                raise AdfmetaError(
+                    f"{document.name} is OWL/XML, which is not RDF", "Save it as RDF/XML or Turtle."
+                )
         _limit_depth(document.name, depth)
         repairs.enter(attributes, depth)
 
@@ -217,7 +222,7 @@ def _check_xml(document: Document) -> XmlRepairs:
     parser.EntityDeclHandler = declare
     parser.StartElementHandler, parser.EndElementHandler = enter, leave
     try:
-        for chunk in xml_chunks(document):
+        for chunk in _xml_chunks(document):
             if prolog is not None:
                 prolog.append(chunk)
             parser.Parse(chunk)
@@ -237,28 +242,9 @@ def _check_xml(document: Document) -> XmlRepairs:
     return repairs
 
 
-def _refuse_owl_xml(name: str, root: str, attributes: dict[str, str]) -> None:
-    """It shares the ending .owl, and parts of it would pass for RDF/XML of another meaning."""
-    if root.rpartition(":")[2] == "Ontology" and "ontologyIRI" in attributes:
-        raise AdfmetaError(f"{name} is OWL/XML, which is not RDF", "Save it as RDF/XML or Turtle.")
-
-
-def _bad_string(text: bytes, start: int) -> SyntaxError:
-    line = text.count(b"\n", 0, start) + 1
-    return SyntaxError("a string is not closed, or has a bad escape or byte", (None, line, 0, None))
-
-
 def _limit_depth(name: str, depth: int) -> None:
     if depth > limits.MAX_RDF_NESTING:
         raise AdfmetaError(
             f"{name} nests deeper than {limits.MAX_RDF_NESTING} levels",
             "Have it written flat, for example as N-Triples.",
-        )
-
-
-def _limit_term(name: str, size: int) -> None:
-    if size > limits.MAX_TERM_BYTES:
-        raise AdfmetaError(
-            f"{name} has a literal of more than {limits.MAX_TERM_BYTES} bytes",
-            "Keep such data in a file of its own.",
         )

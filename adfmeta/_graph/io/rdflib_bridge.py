@@ -20,13 +20,13 @@ def to_rdflib(quads: Iterable[ox.Quad | ox.Triple]) -> rdflib.Graph:
     graph = rdflib.Graph(bind_namespaces="core")
     for prefix, namespace in PREFIXES.items():
         graph.bind(prefix, namespace)
-    term = cache(rdflib_term)
+    term = cache(_rdflib_term)
     with quietly():
         graph.addN((term(q.subject), term(q.predicate), term(q.object), graph) for q in quads)
     return graph
 
 
-def rdflib_term(term: Any) -> Any:
+def _rdflib_term(term: Any) -> Any:
     if type(term) is ox.NamedNode:
         return rdflib.URIRef(term.value)
     if type(term) is ox.BlankNode:
@@ -63,6 +63,7 @@ def from_rdflib(graph: rdflib.Graph) -> Iterator[ox.Quad]:
 
 
 def native_term(term: Any) -> Any:
+    """The pyoxigraph term for an rdflib term. Raises ValueError if RDF does not allow it."""
     if isinstance(term, rdflib.BNode):
         return ox.BlankNode(str(term))
     if not isinstance(term, rdflib.Literal):
@@ -74,12 +75,14 @@ def native_term(term: Any) -> Any:
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """rdflib logs a traceback for each ill-formed literal, which is for the shapes to report."""
-    logger = logging.getLogger("rdflib.term")
-    was_disabled, logger.disabled = logger.disabled, True
+    """Silence rdflib and pyshacl, which log a traceback for what our own results report."""
+    loggers = map(logging.getLogger, ("rdflib.term", "pyshacl-validate", "pyshacl-rules"))
+    were_disabled = {logger: logger.disabled for logger in loggers}
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        for logger in were_disabled:
+            logger.disabled = True
+        with warnings.catch_warnings(action="ignore"):
             yield
     finally:
-        logger.disabled = was_disabled
+        for logger, was_disabled in were_disabled.items():
+            logger.disabled = was_disabled

@@ -69,14 +69,17 @@ def percent_decoded(lexical_form: str) -> str:
 
 
 def time_text(time: datetime) -> str:
+    """A time in UTC with microseconds, as descriptions and histories spell it."""
     return f"{time.astimezone(UTC):%Y-%m-%dT%H:%M:%S.%f}Z"
 
 
 def time_literal(time: datetime) -> str:
+    """A time as an xsd:dateTime."""
     return f'"{time_text(time)}"^^xsd:dateTime'
 
 
 def binary_literal(value: bytes) -> str:
+    """Bytes as an xsd:base64Binary."""
     return f'"{b2a_base64(value, newline=False).decode()}"^^xsd:base64Binary'
 
 
@@ -108,4 +111,5 @@ def checked_base(base: str | None) -> str:
 
 
 def prefix_lines(*names: str) -> str:
+    """The @prefix lines for these prefixes of ours."""
     return "".join(f"@prefix {name}: <{PREFIXES[name]}> .\n" for name in names)

@@ -29,6 +29,7 @@ class XmlRepairs:
         parser.ProcessingInstructionHandler = self._divider
 
     def enter(self, attributes: dict[str, str], depth: int) -> None:
+        """Note that an element opens."""
         self._dividers = []
         if self._verbatim_from:
             return
@@ -40,6 +41,7 @@ class XmlRepairs:
                 self._verbatim_from = depth
 
     def leave(self, depth: int) -> None:
+        """Note that an element closes."""
         self._places += self._dividers or ()
         self._dividers = None
         if depth == self._verbatim_from:

@@ -15,17 +15,12 @@ from adfmeta._graph.description.write import members_by_group
 from adfmeta._output import StrPath
 from adfmeta._platform import as_name, as_path
 from adfmeta.engines._base import Engine, Plan
+from adfmeta.engines._registry import engine_for_iri
 
-# Calls `read_by` with its arguments, perhaps in another process.
+# Takes a canonicalization, a path and a plan, and reads the file, perhaps in another process.
 Read = Callable[[str, str, Plan], Tree]
 
 _SECOND = 10**9
-
-
-def read_by(canonicalization: str, path: str, plan: Plan) -> Tree:
-    from adfmeta.engines._registry import engine_for_iri
-
-    return engine_for_iri(canonicalization)._read(path, plan)
 
 
 class Data:
@@ -60,11 +55,10 @@ class Data:
     def link_target(self, name: str) -> str | None:
         """Where the symbolic link of this name leads, or None if it is no link."""
         path = self.find(name, follow=False) if self._is_folder else Path(self._shown)
-        if not path.is_symlink():
-            return None
-        return as_name(os.readlink(path))
+        return as_name(os.readlink(path)) if path.is_symlink() else None
 
     def find(self, name: str, *, follow: bool = True) -> Path:
+        """Where the file `name` is. Raises if it is missing, or lies outside the folder."""
         if name not in self.names:
             raise UnverifiableError(
                 f"the graph is bound to {self._shown}, not to {name}", "Bind it to their folder."
@@ -112,6 +106,7 @@ class BoundFile:
         return self._by_method[algorithm, canonicalization]
 
     def paths_within(self, top: str) -> list[str]:
+        """`top`, and the path of each object under it."""
         paths = [top]
         for path in paths:
             paths += self._members.get(path, ())
@@ -119,12 +114,12 @@ class BoundFile:
 
     @property
     def engine(self) -> Engine:
-        from adfmeta.engines._registry import engine_for_iri
-
+        """The engine that the file's canonicalization selects."""
         return engine_for_iri(self.tree.canonicalization)
 
     @property
     def location(self) -> Path:
+        """Where the file is. Raises like `Data.find`."""
         return self._data.find(self.tree.name)
 
     def read(self, path: str) -> Tree:

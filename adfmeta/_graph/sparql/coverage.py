@@ -6,7 +6,7 @@ import pyoxigraph as ox
 
 from adfmeta._digest.outcome import counted
 from adfmeta._graph.inference.spelling import near_misses
-from adfmeta._graph.sparql.run import Query
+from adfmeta._graph.sparql.run import ask, holds
 from adfmeta._graph.stores.equality import retyped
 from adfmeta._graph.vocabulary import ADFMETA, is_value_term, shorten
 
@@ -17,14 +17,14 @@ _WITHOUT_VALUES = """SELECT DISTINCT ?path {
     ?file adfmeta:fingerprint [] ; a hdf:File ; adfmeta:path ?path
     FILTER NOT EXISTS { ?file adfmeta:record/adfmeta:hasValues true }
 } ORDER BY STR(?path)"""
-_PROPERTIES = "SELECT DISTINCT ?p { ?s ?p ?o }"
 _LEFT_OUT = """SELECT DISTINCT ?file ?path ?property {
     ?node adfmeta:omits ?property ; adfmeta:path ?path ; adfmeta:inFile/adfmeta:path ?file
 } ORDER BY STR(?file) STR(?path) STR(?property)"""
 
 
 def unread_objects(store: ox.Store) -> Iterator[str]:
-    for row in Query(_UNREAD, {}, is_ours=True).run(store):
+    """A note for each described object that could not be read."""
+    for row in ask(store, _UNREAD):
         yield "not read: {} {}: {}".format(*row)
 
 
@@ -33,14 +33,14 @@ def absent_values(store: ox.Store, terms: Collection[str]) -> Iterator[str]:
     needed = sorted(filter(is_value_term, terms))
     if not needed:
         return
-    if bare := Query(_WITHOUT_VALUES, {}, is_ours=True).run(store):
+    if bare := ask(store, _WITHOUT_VALUES):
         others = f" and {counted(len(bare) - 1, 'other file')}" if len(bare) > 1 else ""
         yield (
             f"the query rests on {shorten(needed[0])}, and the description of {bare[0].path}"
             f"{others} holds no values. Describe again with --metadata, or query the data itself"
         )
     if ADFMETA + "omits" not in terms:
-        for file, path, name in Query(_LEFT_OUT, {}, is_ours=True).run(store):
+        for file, path, name in ask(store, _LEFT_OUT):
             if name in needed:
                 yield f"not seen: {file} {path}: the graph leaves out its {shorten(name)}"
 
@@ -57,12 +57,9 @@ def watching_datatypes(quads: Iterable[ox.Quad], hints: list[str]) -> Iterator[o
 
 
 def misspelt_terms(store: ox.Store, terms: Collection[str]) -> Iterator[str]:
-    def is_in_graph(iri: str) -> bool:
-        term = ox.NamedNode(iri)
-        places = (None, term, None), (None, None, term)
-        return any(next(store.quads_for_pattern(*place), None) is not None for place in places)
-
-    def properties() -> Iterable[str]:
-        return (row.p for row in Query(_PROPERTIES, {}, is_ours=True).run(store))
-
-    return near_misses(terms, is_in_graph, properties)
+    """Hints for those of `terms` that the store lacks, and that are close to a known one."""
+    return near_misses(
+        terms,
+        lambda iri: holds(store, ox.NamedNode(iri), None) or holds(store, None, ox.NamedNode(iri)),
+        lambda: (row.p for row in ask(store, "SELECT DISTINCT ?p { ?s ?p ?o }")),
+    )

@@ -4,16 +4,9 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import pyoxigraph as ox
 
+from adfmeta._graph.inference import ontologies
 from adfmeta._graph.inference.infer import infer, rule_set, unused_axioms
-from adfmeta._graph.inference.ontologies import (
-    Library,
-    imports_of,
-    open_import,
-    terms_of,
-    triples_of,
-    usual_triple,
-)
-from adfmeta._graph.inference.statements import ntriples_of, statement_of, store_lookup
+from adfmeta._graph.inference.statements import ntriples_of, store_lookup
 from adfmeta._graph.io.load import read_own_ntriples
 from adfmeta._graph.vocabulary import HDF, HDF_AS_IN_AUDIT
 from adfmeta._types import GraphSource
@@ -39,29 +32,27 @@ def add_usual_spelling(store: ox.Store, iris: Collection[str]) -> None:
         term = ox.NamedNode(HDF_AS_IN_AUDIT + name)
         for pattern in (None, term, None), (None, None, term):
             found = store.quads_for_pattern(*pattern)
-            usual = [(usual_triple(quad), quad.graph_name) for quad in found]
+            usual = [(ontologies.usual_triple(quad), quad.graph_name) for quad in found]
             store.extend(ox.Quad(t.subject, t.predicate, t.object, name) for t, name in usual)
 
 
 class Reasoning:
     """The ontologies of a query. Read before the sources, so that mistakes show at once."""
 
-    def __init__(self, ontologies: Sequence[GraphSource], inference: str | None) -> None:
+    def __init__(self, sources: Sequence[GraphSource], inference: str | None) -> None:
         self._rules = rule_set(inference or "classify")
-        self._library = Library()
-        self._named = list(map(self._library.read, ontologies))
-        files, _ = self._library.with_imports(self._named)
-        self.terms = terms_of(map(statement_of, triples_of(files)))
+        self._library = ontologies.Library()
+        self._files, _ = self._library.with_imports(list(map(self._library.read, sources)))
+        self.axioms = ontologies.statements_of(self._files)
 
     def apply(self, store: ox.Store) -> tuple[list[str], list[str]]:
         """Add the ontologies, and what follows, to the default graph. Gives notes and hints."""
         graph = store_lookup(store)
-        files, open_imports = self._library.with_imports([*self._named, imports_of(graph)])
-        triples = triples_of(files)
-        axioms = list(map(statement_of, triples))
-        self.terms = terms_of(axioms)
-        store.extend(ox.Quad(*triple) for triple in triples)
+        files, still_open = self._library.with_imports([*self._files, ontologies.imports_of(graph)])
+        self.axioms = ontologies.statements_of(files)
+        store.extend(ox.Quad(*triple) for triple in ontologies.triples_of(files))
         statements, contradictions = infer(self._rules, graph, ())
         store.extend(read_own_ntriples("the ontology", ntriples_of(statements).encode()))
-        notes = [*map(open_import, open_imports), *(f"contradiction: {c}" for c in contradictions)]
-        return notes, list(unused_axioms(self._rules, axioms))
+        notes = [f"contradiction: {each}" for each in contradictions]
+        hints = list(unused_axioms(self._rules, self.axioms))
+        return [*map(ontologies.open_import, still_open), *notes], hints

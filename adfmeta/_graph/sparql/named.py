@@ -4,15 +4,15 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
+
+import pyoxigraph as ox
 
 from adfmeta._errors import AdfmetaError
-from adfmeta._graph.vocabulary import ADFMETA
-
-if TYPE_CHECKING:
-    import pyoxigraph as ox
-
-    from adfmeta._graph.sparql.result import Rows
+from adfmeta._graph.sparql.overdue import overdue_files
+from adfmeta._graph.sparql.result import Rows
+from adfmeta._graph.sparql.run import ask
+from adfmeta._graph.sparql.terms import time_for
 
 _FOLDER = Path(__file__).with_name("queries")
 _TIMES = ("since", "until")
@@ -42,8 +42,6 @@ class NamedQuery(NamedTuple):
 
     def arguments(self, given: Mapping[str, object]) -> dict[str, object]:
         """Checked and typed: a value of the wrong type would match nothing, like good news."""
-        from adfmeta._graph.sparql.terms import time_for
-
         for name in given:
             if name not in self.takes:
                 takes = ", ".join(self.takes) or "nothing"
@@ -56,25 +54,19 @@ class NamedQuery(NamedTuple):
             for name, value in given.items()
         }
 
-    def completed(self, result: "Rows", sources: Sequence[object]) -> "Rows":
+    def completed(self, result: Rows, sources: Sequence[object]) -> Rows:
         """The answer, from what the query's text gave on `sources`."""
         if self.name != "not-verified-since":
             return result
-        from adfmeta._graph.sparql.overdue import overdue_files
-
         return overdue_files(result, [s for s in sources if isinstance(s, str | os.PathLike)])
 
-    def lacks(
-        self, store: "ox.Store", values: Mapping[str, object], *, is_answered: bool
-    ) -> list[str]:
+    def lacks(self, store: ox.Store, values: Mapping[str, object], is_answered: bool) -> list[str]:
         """Notes on what the sources lack, so that an empty answer is not taken for good news."""
-        from adfmeta._graph.sparql.run import Query
-
-        kinds = (f"ASK {{?s a <{ADFMETA}{_CLASSES[kind]}>}}" for kind in self.reads)
-        if not is_answered and not any(map(store.query, kinds)):
+        kinds = (ask(store, f"ASK {{ ?s a adfmeta:{_CLASSES[kind]} }}") for kind in self.reads)
+        if not is_answered and not any(kinds):
             return [f"the sources hold no {' or '.join(self.reads)}, which {self.name} asks about"]
         if self.name == "changes":
-            files = Query(_COMPARABLE, values, is_ours=True).run(store)
+            files = ask(store, _COMPARABLE, values)
             is_answered = bool(files)
             if alone := [row.path for row in files if not row.comparable]:
                 more = f" and {len(alone) - 1:,} more" if alone[1:] else ""
@@ -85,10 +77,12 @@ class NamedQuery(NamedTuple):
 
 
 def named_queries() -> list[NamedQuery]:
+    """All the queries that ship, by name."""
     return [_read(path) for path in sorted(_FOLDER.glob("*.rq"))]
 
 
 def named_query(name: str) -> NamedQuery:
+    """The query of this name. Raises if there is none."""
     known = {query.name: query for query in named_queries()}
     found = known.get(name.lower().replace("_", "-"))
     if found is None:

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
+from adfmeta._graph.sparql.terms import python_value
+
 
 class Rows:
     """`form` is SELECT, ASK or CONSTRUCT. A row's values have the types that the query gives."""
@@ -12,6 +14,7 @@ class Rows:
     def __init__(self, form: str, columns: tuple[str, ...], terms: list[tuple[Any, ...]]) -> None:
         self.columns = columns
         self.notes: list[str] = []
+        self.hints: list[str] = []
         self._form = form
         self._terms = terms
 
@@ -29,8 +32,6 @@ class Rows:
 
     @cached_property
     def _rows(self) -> list[Any]:
-        from adfmeta._graph.sparql.terms import python_value
-
         columns = self.columns
 
         class Row(namedtuple("Row", columns, rename=True)):  # type: ignore[misc]

@@ -42,7 +42,7 @@ def edited(text: str, edits: list[Edit]) -> str:
     return "".join(pieces) + text[place:]
 
 
-def mended(text: str, *, with_days: bool) -> tuple[str, dict[ox.NamedNode, Callable[..., Any]]]:
+def rewritten(text: str, *, with_days: bool) -> tuple[str, dict[ox.NamedNode, Callable[..., Any]]]:
     """The query with all edits, and the functions that it then calls.
 
     `with_days` says that a day or time is bound, which may meet both xsd:date and xsd:dateTime.

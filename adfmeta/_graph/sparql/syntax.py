@@ -53,6 +53,7 @@ def check_query(text: str, *, allow_service: bool) -> None:
 
 
 def syntax_problem(error: SyntaxError, text: str) -> AdfmetaError:
+    """The error to raise for the engine's complaint about the query `text`."""
     words = [token["word"] for token in tokens_of(text) if token["word"]]
     if {"INSERT", "DELETE", "DROP", "CLEAR", "LOAD"} & {word.upper() for word in words}:
         return AdfmetaError("a query cannot change anything", "Use SELECT, ASK or CONSTRUCT.")
@@ -87,6 +88,7 @@ def _syntax_error(text: str) -> SyntaxError | None:
 
 
 def tokens_of(text: str) -> Iterator[re.Match[str]]:
+    """The query's tokens, without comments."""
     return (token for token in _TOKEN.finditer(text) if not token["skipped"])
 
 

@@ -17,10 +17,12 @@ _NAMED = 10
 
 
 def unchecked(message: str, **place: str | None) -> Violation:
+    """A finding that something was not checked. `place` has fields of Violation."""
     return Violation("unchecked", message, status=Status.UNVERIFIABLE, **place)
 
 
 def idle_note(idle: list[str]) -> str:
+    """The note that names the shapes without a node to check."""
     more = f" and {len(idle) - _NAMED:,} more" if idle[_NAMED:] else ""
     return f"{counted(len(idle), 'shape')} had no node to check: {', '.join(idle[:_NAMED])}{more}"
 

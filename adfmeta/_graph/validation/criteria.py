@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from adfmeta._errors import AdfmetaError
 from adfmeta._graph.inference.infer import rule_set, underlying
-from adfmeta._graph.inference.ontologies import Library, Ontology, triples_of
+from adfmeta._graph.inference.ontologies import Library, Ontology, statements_of, triples_of
 from adfmeta._graph.inference.statements import Statement, statement_of
 from adfmeta._graph.validation.shapes import Shapes, user_shapes
 from adfmeta._graph.vocabulary import SH, is_value_term
@@ -29,13 +29,14 @@ class Criteria:
         """Whether the shapes may rest on attr:, member: or adfmeta:value."""
         if self.shapes is None:
             return False
-        axioms = [*self.axioms, *map(statement_of, triples_of(self.ontologies))]
+        axioms = [*self.axioms, *statements_of(self.ontologies)]
         return any(map(is_value_term, underlying(self.shapes.terms, self.inference, axioms)))
 
 
 def read_criteria(
     shapes: Sequence[GraphSource], ontologies: Sequence[GraphSource], inference: str
 ) -> Criteria:
+    """Read the user's files and their imports. Raises if the shapes cannot check anything."""
     criteria = Criteria(inference=rule_set(inference))
     if not shapes and not ontologies:
         return criteria

@@ -1,6 +1,5 @@
 """Runs pyshacl, with SHACL-AF, and with SHACL's own answers on literals."""
 
-import logging
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -12,8 +11,8 @@ import rdflib
 from pyshacl.constraints import CONSTRAINT_PARAMETERS_MAP
 
 from adfmeta._errors import AdfmetaError
-from adfmeta._graph.inference.statements import Statement, statement_of
-from adfmeta._graph.io.load import read_own_ntriples
+from adfmeta._graph.inference.full_rules import added_to
+from adfmeta._graph.inference.statements import Statement
 from adfmeta._graph.io.rdflib_bridge import native_term, quietly, to_rdflib
 from adfmeta._graph.sparql.rewrite import edited
 from adfmeta._graph.sparql.syntax import tokens_of
@@ -22,15 +21,8 @@ from adfmeta._graph.vocabulary import RDF, RDFS, SH, XSD
 
 _sh = rdflib.Namespace(SH)
 _IN_USE = threading.RLock()
-_TARGETS = {SH + name for name in ("targetClass", "targetNode", "targetObjectsOf")}
-_TARGETS |= {SH + "targetSubjectsOf", SH + "target"}
 _QUERIES = {SH + name for name in ("select", "ask", "construct")}
 _FALSE_FILTER = ["FILTER", "(", "FALSE", ")"]
-
-
-def rdflib_graph(ntriples: str) -> rdflib.Graph:
-    quads = read_own_ntriples("the graph", ntriples.encode())
-    return to_rdflib(quad for quad in quads if type(quad.object) is not ox.Triple)
 
 
 def validate(shapes: Iterable[ox.Triple], data: rdflib.Graph) -> list[ox.Quad]:
@@ -51,15 +43,14 @@ def apply_rules(shapes: Iterable[ox.Triple], data: rdflib.Graph) -> list[Stateme
         expanded: Any = pyshacl.shacl_rules(data, shacl_graph=graph, inplace=True)
         for failure in expanded.subjects(rdflib.RDF.type, _sh.ValidationFailure):
             raise ValueError(next(expanded.objects(failure, _sh.message)))
-        added = [t for t in data if t not in stated and not isinstance(t[0], rdflib.Literal)]
-        return [statement_of(ox.Triple(*map(native_term, triple))) for triple in added]
+        return added_to(data, stated)
 
 
 def custom_focus_nodes(shapes: list[ox.Triple], data: rdflib.Graph) -> dict[str, set[str]]:
     """For each value of sh:target, the nodes that it selects."""
     # Every node violates "sh:in ()", so the report of such a shape lists its focus nodes.
     targets = {ox.BlankNode(): t.object for t in shapes if t.predicate.value == SH + "target"}
-    probes = [triple for triple in shapes if triple.predicate.value not in _TARGETS]
+    probes = [triple for triple in shapes if not triple.predicate.value.startswith(SH + "target")]
     for probe, target in targets.items():
         probes.append(ox.Triple(probe, ox.NamedNode(SH + "target"), target))
         probes.append(ox.Triple(probe, ox.NamedNode(SH + "in"), ox.NamedNode(RDF + "nil")))
@@ -82,21 +73,17 @@ def _with_filters(triple: ox.Triple) -> ox.Triple:
     tokens = list(tokens_of(text := triple.object.value))
     words = [token[0].upper() for token in tokens]
     places = (at + 2 for at in range(len(words)) if words[at : at + 4] == _FALSE_FILTER)
-    mended = edited(text, [(*tokens[at].span(), "!true") for at in places])
-    return ox.Triple(triple.subject, triple.predicate, ox.Literal(mended))
+    safe = edited(text, [(*tokens[at].span(), "!true") for at in places])
+    return ox.Triple(triple.subject, triple.predicate, ox.Literal(safe))
 
 
 @contextmanager
 def _running() -> Iterator[None]:
-    loggers = [logging.getLogger(name) for name in ("pyshacl-validate", "pyshacl-rules")]
     with _IN_USE, quietly():
         # pyshacl has no other way to take a component. Its other users get the originals back.
         originals = dict(CONSTRAINT_PARAMETERS_MAP)
-        were_disabled = [logger.disabled for logger in loggers]
         try:
             CONSTRAINT_PARAMETERS_MAP.update(_COMPONENTS)
-            for logger in loggers:
-                logger.disabled = True
             yield
         except Exception as error:  # on ill-formed shapes, pyshacl fails in many ways
             detail = " ".join(str(getattr(error, "message", error)).split()).rstrip(".")
@@ -106,8 +93,6 @@ def _running() -> Iterator[None]:
             ) from error
         finally:
             CONSTRAINT_PARAMETERS_MAP.update(originals)
-            for logger, was_disabled in zip(loggers, were_disabled, strict=True):
-                logger.disabled = was_disabled
 
 
 _Test = Callable[[Any], bool]

@@ -1,6 +1,6 @@
 """The answer of `validate` for one graph."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING
 
 from adfmeta._errors import Json, Status, worst
@@ -32,8 +32,7 @@ class Violation:
 
     def to_dict(self) -> dict[str, Json]:
         """The violation as `--json` prints it."""
-        entry = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        return entry | {"status": str(self.status)}
+        return asdict(self) | {"status": str(self.status)}
 
 
 @dataclass(slots=True)
@@ -56,6 +55,7 @@ class GraphValidation:
 
     @property
     def status(self) -> Status:
+        """The gravest status of the findings."""
         return worst(violation.status for violation in self.findings)
 
     def to_dict(self) -> dict[str, Json]:

@@ -7,17 +7,17 @@ literals for which the tests show that it gives SHACL's answer.
 import importlib.util
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Any
 
 import pyoxigraph as ox
 
 from adfmeta._errors import AdfmetaError
+from adfmeta._graph.inference.statements import serialized
 from adfmeta._graph.validation.literals import NUMBERS, TIMES, is_well_formed
 from adfmeta._graph.validation.shapes import Shapes, our_shapes
 from adfmeta._graph.vocabulary import SH, XSD
-
-EngineName = Literal["pyshacl", "shacl"]
 
 _RANGES = ("minInclusive", "minExclusive", "maxInclusive", "maxExclusive")
 NATIVE_FEATURES = frozenset(
@@ -45,18 +45,18 @@ _ABOUT_DATA = (ox.NamedNode(SH + "focusNode"), ox.NamedNode(SH + "value"))
 
 
 def has_native_engine() -> bool:
+    """Whether the extra `fast` is installed."""
     return importlib.util.find_spec("shacl") is not None
 
 
 def run_shapes(
     shapes: Shapes, ntriples: str, data: Callable[[], Any], *, fast: bool
-) -> tuple[EngineName, list[ox.Quad]]:
+) -> tuple[str, list[ox.Quad]]:
     """The engine that ran, and its report. `data` gives `ntriples` as an rdflib graph."""
     if fast and has_native_engine() and _suits_native(shapes) and _is_plain(ntriples, shapes):
-        try:
+        # After a failure, pyshacl may do better, or else explains.
+        with suppress(ValueError, RuntimeError, OSError, SyntaxError):
             return "shacl", _run_native(shapes, ntriples)
-        except (ValueError, RuntimeError, OSError, SyntaxError):
-            pass  # pyshacl may do better, or else explains
     from adfmeta._graph.validation import reference
 
     return "pyshacl", reference.validate(shapes.triples, data())
@@ -68,7 +68,6 @@ def _suits_native(shapes: Shapes) -> bool:
         return True
     for _, predicate, value in shapes.triples:
         name = predicate.value.removeprefix(SH)
-
         datatype = value.datatype.value.removeprefix(XSD) if type(value) is ox.Literal else ""
         text = getattr(value, "value", "")
         if (
@@ -105,11 +104,12 @@ def _is_usual(text: str, datatype: str) -> bool:
 
 def is_sound(shapes: Shapes) -> bool:
     """Whether pyshacl can build every constraint. The native engine would skip one in silence."""
+    from adfmeta._graph.inference.full_rules import rdflib_graph
     from adfmeta._graph.validation import reference
 
     targets = [ox.Triple(shape, ox.NamedNode(SH + "targetNode"), _LABEL) for shape in shapes.nodes]
     try:
-        reference.validate([*shapes.triples, *targets], reference.rdflib_graph(""))
+        reference.validate([*shapes.triples, *targets], rdflib_graph(""))
     except AdfmetaError:
         return False
     return True
@@ -122,8 +122,9 @@ def _run_native(shapes: Shapes, ntriples: str) -> list[ox.Quad]:
         for number, node in enumerate(shapes.nodes)
         if type(node) is ox.BlankNode
     }
-    triples = [ox.Triple(named.get(s, s), p, named.get(o, o)) for s, p, o in shapes.triples]
-    text = (ox.serialize(triples, format=ox.RdfFormat.N_TRIPLES) or b"").decode()
+    text = serialized(
+        [ox.Triple(named.get(s, s), p, named.get(o, o)) for s, p, o in shapes.triples]
+    )
     original = {name: node for node, name in named.items()}
     report, extra = _native_report(text, ntriples), set()
     if any(q.predicate in _ABOUT_DATA and type(q.object) is ox.BlankNode for q in report):

@@ -6,9 +6,9 @@ from typing import Any
 import pyoxigraph as ox
 
 from adfmeta._errors import Status
-from adfmeta._graph.description.statements import Index
 from adfmeta._graph.io.turtle import exact_bytes
 from adfmeta._graph.validation.result import Violation
+from adfmeta._graph.validation.shapes import Shapes
 from adfmeta._graph.vocabulary import RDF, SH, expand, shorten
 
 Result = tuple[Violation, ox.BlankNode, list[ox.Triple]]
@@ -45,24 +45,17 @@ _PATH_FORMS = {
     "sh:oneOrMorePath": "{}+",
     "sh:zeroOrOnePath": "{}?",
 }
-_COMPONENTS = {"data": "adfmeta:DataConstraintComponent"}
-_PATH_PARTS = frozenset(
-    {RDF + "first", RDF + "rest"}
-    | {f"{SH}{name}Path" for name in ("inverse", "alternative", "zeroOrMore", "oneOrMore")}
-    | {SH + "zeroOrOnePath"}
-)
+_PATH_PARTS = {*map(expand, (*_PATH_FORMS, "sh:alternativePath", "sh:resultPath"))}
+_PATH_PARTS |= {RDF + "first", RDF + "rest"}
 
 
 def term(name: str) -> ox.NamedNode:
+    """The IRI of a prefixed name."""
     return ox.NamedNode(expand(name))
 
 
-def label(node: Any) -> str:
-    """A term as the index has it."""
-    return str(node) if type(node) is ox.Triple else node.value
-
-
-def read_report(report: Iterable[ox.Quad], shapes: Index) -> Iterator[Result]:
+def read_report(report: Iterable[ox.Quad], shapes: Shapes) -> Iterator[Result]:
+    """Each result of an engine's report on `shapes`."""
     said: _Said = {}
     results = []
     for quad in report:
@@ -70,48 +63,47 @@ def read_report(report: Iterable[ox.Quad], shapes: Index) -> Iterator[Result]:
         if quad.predicate.value == SH + "result":
             results.append(quad.object)
     for result in results:
-        values: dict[str, list[Any]] = {}
-        for triple in said[result]:
-            values.setdefault(triple.predicate.value.removeprefix(SH), []).append(triple.object)
         # Engines number their blank nodes alike from run to run.
         fresh = {result: ox.BlankNode()}
-        yield _violation(values, said, shapes), fresh[result], _copy(result, said, fresh)
+        yield _violation(said[result], shapes), fresh[result], _copy(result, said, fresh)
 
 
-def _violation(values: dict[str, list[Any]], said: _Said, shapes: Index) -> Violation:
-    def first(name: str) -> str | None:
-        return label(values[name][0]) if name in values else None
-
-    path = values.get("resultPath", [None])[0]
-    component = shorten(first("sourceConstraintComponent") or "")
-    messages = sorted(values.get("resultMessage", []), key=lambda m: (m.language or "en") != "en")
-    message = messages[0].value if messages else f"It fails {component}."
-    shape = first("sourceShape") or ""
-    if not shapes.values(shape, "sh:message"):
+def _violation(said: list[ox.Triple], shapes: Shapes) -> Violation:
+    # Of several messages, the first in English counts.
+    said = sorted(
+        said, key=lambda triple: getattr(triple.object, "language", 0) not in (None, "en")
+    )
+    values = {
+        predicate.value.removeprefix(SH): str(value) if type(value) is ox.Triple else value.value
+        for _, predicate, value in reversed(said)
+    }
+    component = shorten(values.get("sourceConstraintComponent", ""))
+    shape, path = values.get("sourceShape", ""), values.get("resultPath")
+    message = values.get("resultMessage", f"It fails {component}.")
+    if not shapes.index.values(shape, "sh:message"):
         message = _plain_message(component, shape, shapes) or message
-    is_advice = first("resultSeverity") in (SH + "Warning", SH + "Info")
+    if path and ":" not in path:  # a copy of the shape's own
+        path = next(iter(shapes.index.values(shape, "sh:path")), None)
+    is_advice = values.get("resultSeverity") in (SH + "Warning", SH + "Info")
     return Violation(
         "shacl",
         message,
         status=Status.INTACT if is_advice else Status.DAMAGED,
-        node=first("focusNode"),
-        predicate=None if path is None else _path_text(path, said),
-        value=None if first("value") == first("focusNode") else first("value"),
+        node=values.get("focusNode"),
+        predicate=path and _path_text(path, shapes),
+        value=None if values.get("value") == values.get("focusNode") else values.get("value"),
     )
 
 
-def _plain_message(component: str, shape: str, shapes: Index) -> str | None:
+def _plain_message(component: str, shape: str, shapes: Shapes) -> str | None:
     """For a shape without a message. The engines' own differ, and are full of IRIs."""
     name = component.removeprefix("sh:").removesuffix("ConstraintComponent")
     parameter = name[:1].lower() + name[1:]
     if parameter not in _MESSAGES:
         return None
-    values = list(shapes.values(shape, "sh:" + parameter))
-    if parameter in ("in", "languageIn"):
-        cells, values = values, []
-        while cells and len(values) <= _LISTED_CHOICES:
-            values += shapes.values(cells[0], "rdf:first")
-            cells = list(shapes.values(cells[0], "rdf:rest"))
+    values = list(shapes.index.values(shape, "sh:" + parameter))
+    if parameter in ("in", "languageIn") and values:
+        values = shapes.items(values[0])
         values[_LISTED_CHOICES:] = ["..."] if values[_LISTED_CHOICES:] else []
     if parameter == "minCount" and values == ["1"]:
         return "It is missing."
@@ -120,20 +112,16 @@ def _plain_message(component: str, shape: str, shapes: Index) -> str | None:
     return _MESSAGES[parameter].format(", ".join(map(shorten, values))) + "."
 
 
-def _path_text(path: Any, said: _Said, *, is_inner: bool = False) -> str:
+def _path_text(path: str, shapes: Shapes, *, is_inner: bool = False) -> str:
     """A SHACL path as SPARQL writes it."""
-    if type(path) is not ox.BlankNode:
-        return shorten(label(path))
-    parts = {shorten(triple.predicate.value): triple.object for triple in said.get(path, ())}
+    if ":" in path:
+        return shorten(path)
     for name, form in _PATH_FORMS.items():
-        if name in parts:
-            return form.format(_path_text(parts[name], said, is_inner=True))
-    steps, cell = [], parts.get("sh:alternativePath", path)
-    while cell in said:
-        item = {shorten(triple.predicate.value): triple.object for triple in said[cell]}
-        steps.append(_path_text(item["rdf:first"], said, is_inner=True))
-        cell = item["rdf:rest"]
-    text = ("|" if "sh:alternativePath" in parts else "/").join(steps)
+        for inner in shapes.index.values(path, name):
+            return form.format(_path_text(inner, shapes, is_inner=True))
+    choices = shapes.index.values(path, "sh:alternativePath")
+    steps = shapes.items(choices[0] if choices else path)
+    text = ("|" if choices else "/").join(_path_text(s, shapes, is_inner=True) for s in steps)
     return f"({text})" if is_inner else text
 
 
@@ -146,7 +134,7 @@ def _copy(result: Any, said: _Said, fresh: dict[Any, Any]) -> list[ox.Triple]:
             name = predicate.value
             if name == SH + "detail":
                 continue
-            if type(value) is ox.BlankNode and (name in _PATH_PARTS or name == SH + "resultPath"):
+            if type(value) is ox.BlankNode and name in _PATH_PARTS:
                 if value not in fresh:
                     fresh[value] = ox.BlankNode()
                     waiting.append(value)
@@ -159,13 +147,17 @@ def own_result(violation: Violation) -> Result:
     """A standard result for a check that no shape can make."""
     result = ox.BlankNode()
     severity = "sh:Violation" if violation.status is Status.DAMAGED else "sh:Warning"
-    component = term(_COMPONENTS.get(violation.kind, "adfmeta:ConsistencyConstraintComponent"))
+    component = "adfmeta:ConsistencyConstraintComponent"
+    if violation.kind == "data":
+        component = "adfmeta:DataConstraintComponent"
+    text = exact_bytes(violation.message).decode(errors="backslashreplace")
+    message = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
     said: list[tuple[str, Any]] = [
         ("rdf:type", term("sh:ValidationResult")),
         ("sh:focusNode", _resource(violation.node or "")),
         ("sh:resultSeverity", term(severity)),
-        ("sh:sourceConstraintComponent", component),
-        ("sh:resultMessage", _text(violation.message)),
+        ("sh:sourceConstraintComponent", term(component)),
+        ("sh:resultMessage", ox.Literal(message)),
     ]
     if violation.predicate:
         said.append(("sh:resultPath", term(violation.predicate)))
@@ -177,8 +169,3 @@ def _resource(subject: str) -> ox.NamedNode | ox.BlankNode:
         return ox.NamedNode(subject) if ":" in subject else ox.BlankNode(subject)
     except ValueError:  # HDT takes any string for an IRI
         return ox.BlankNode()
-
-
-def _text(message: str) -> ox.Literal:
-    text = exact_bytes(message).decode(errors="backslashreplace")
-    return ox.Literal("".join(c if c.isprintable() else ascii(c)[1:-1] for c in text))

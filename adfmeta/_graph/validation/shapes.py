@@ -8,6 +8,7 @@ import pyoxigraph as ox
 
 from adfmeta._errors import AdfmetaError
 from adfmeta._graph.description.statements import Index
+from adfmeta._graph.inference.classify import reachable
 from adfmeta._graph.inference.ontologies import shipped, usual_triple
 from adfmeta._graph.inference.spelling import closest
 from adfmeta._graph.io.load import read_quads
@@ -34,6 +35,7 @@ _DASH_CONSTRAINTS = (
 
 @cache
 def our_shapes() -> "Shapes":
+    """The shapes that ship, which every graph is checked against."""
     return Shapes([usual_triple(quad) for path in shipped("shapes") for quad in read_quads(path)])
 
 
@@ -97,10 +99,20 @@ class Shapes:
 
     @property
     def has_targets(self) -> bool:
+        """Whether any shape has a target."""
         return not self.features.isdisjoint(_ALL_TARGETS)
 
     def parameters(self, name: str) -> list[str]:
+        """The distinct values of the property `name`, such as sh:datatype."""
         return list(self.index.objects(name))
+
+    def items(self, cell: str) -> list[str]:
+        """The members of the RDF list that starts at `cell`."""
+        cells: dict[str, None] = {}
+        while cell not in cells:
+            cells[cell] = None
+            cell = next(iter(self.index.values(cell, "rdf:rest")), cell)
+        return [item for cell in cells for item in self.index.values(cell, "rdf:first")]
 
     def focus_nodes(
         self, graph: Sequence[Index], custom: dict[str, set[str]] | None = None
@@ -127,12 +139,8 @@ class Shapes:
     def undefined(self) -> list[str]:
         """Shapes that others refer to, and of which nothing is said. All conforms to those."""
         named = {shape for name in _REFERENCES for shape in self.parameters(name)}
-        cells = [head for name in _LISTS_OF_SHAPES for head in self.parameters(name)]
-        seen = set(cells)
-        for cell in cells:
-            named.update(self.index.values(cell, "rdf:first"))
-            cells += (rest := set(self.index.values(cell, "rdf:rest")) - seen)
-            seen |= rest
+        for name in _LISTS_OF_SHAPES:
+            named.update(*map(self.items, self.parameters(name)))
         subjects = {subject.value for subject, _, _ in self.triples}
         return sorted(shorten(shape) for shape in named - subjects if ":" in shape)
 
@@ -162,17 +170,15 @@ def _typed(index: Index, *classes: str) -> set[str]:
 def _selected(
     graph: Sequence[Index], kind: str, target: str, custom: dict[str, set[str]]
 ) -> Iterator[str]:
-    if kind == "sh:target":
-        yield from custom.get(target, ())
-    classes = [target] if kind == "sh:targetClass" else []
-    seen = set(classes)
-    for name in classes:
-        narrower = {each for part in graph for each in part.subjects("rdfs:subClassOf", name)}
-        classes += narrower - seen
-        seen |= narrower
+    def narrower(name: str) -> list[str]:
+        return [each for part in graph for each in part.subjects("rdfs:subClassOf", name)]
+
     for part in graph:
-        yield from _typed(part, *classes)
-        if kind == "sh:targetSubjectsOf":
+        if kind == "sh:target":
+            yield from custom.get(target, ())
+        elif kind == "sh:targetClass":
+            yield from _typed(part, *reachable(target, narrower))
+        elif kind == "sh:targetSubjectsOf":
             yield from part.having(shorten(target))
         elif kind == "sh:targetObjectsOf":
             yield from part.objects(shorten(target))

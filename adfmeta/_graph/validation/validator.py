@@ -9,6 +9,7 @@ from typing import Any
 
 import pyoxigraph as ox
 
+from adfmeta._digest.outcome import as_sentence
 from adfmeta._errors import Status
 from adfmeta._graph.description.check_values import value_faults
 from adfmeta._graph.description.file_list import FileLists
@@ -16,26 +17,20 @@ from adfmeta._graph.description.read import Described, owners, read_files
 from adfmeta._graph.description.statements import Index
 from adfmeta._graph.history.format import HISTORY, entry_of
 from adfmeta._graph.history.read import broken_links
+from adfmeta._graph.inference import ontologies
 from adfmeta._graph.inference.infer import infer, underlying, unused_axioms
-from adfmeta._graph.inference.ontologies import (
-    Library,
-    imports_of,
-    open_import,
-    terms_of,
-    triples_of,
-    usual_triple,
-)
 from adfmeta._graph.inference.spelling import near_misses
 from adfmeta._graph.inference.statements import (
     TYPE,
     Statement,
     ntriples_of,
-    statement_of,
+    serialized,
     text_lookup,
 )
 from adfmeta._graph.io.load import read_own_ntriples
 from adfmeta._graph.live.graph import LiveGraph
 from adfmeta._graph.validation import coverage
+from adfmeta._graph.validation.coverage import unchecked
 from adfmeta._graph.validation.criteria import Criteria
 from adfmeta._graph.validation.result import GraphValidation, Violation
 from adfmeta._graph.validation.shacl_engines import run_shapes
@@ -73,14 +68,14 @@ def check_graph(
     results += map(own_result, _contradictions(index, files, is_data))
     if bind and not files:
         message = "The graph describes no file, so nothing was compared with the data."
-        answer.findings.append(coverage.unchecked(message))
+        answer.findings.append(unchecked(message))
     elif bind:
         live = bind(index, files)
         results += map(own_result, live._violations())
         answer.notes += live._notes()
     if not (answer.nodes_checked or results or answer.findings):
         message = "No shape targets a node of this graph, so nothing was checked."
-        answer.findings.append(coverage.unchecked(message))
+        answer.findings.append(unchecked(message))
     _record(answer, results, index, files)
     if is_data:
         is_described = index.having("adfmeta:fingerprint")
@@ -118,7 +113,7 @@ class _ShapeRun:
         answer.notes += [*self._criteria.notes, *unused_axioms(self._criteria.inference, axioms)]
         terms = underlying(shapes.terms if shapes else (), self._criteria.inference, axioms)
         answer.notes += near_misses(
-            terms | terms_of(axioms),
+            terms | ontologies.terms_of(axioms),
             lambda iri: any(f"<{iri}>" in text for text in self._texts),
             lambda: {iri for said in self._index.value_terms.values() for iri, _ in said},
         )
@@ -138,15 +133,15 @@ class _ShapeRun:
 
     def _read_ontology(self) -> list[Statement]:
         """The ontologies that the user named, and those that the graph imports."""
-        ontologies, open_imports = self._criteria.ontologies, self._criteria.open_imports
+        files, open_imports = self._criteria.ontologies, self._criteria.open_imports
         if any(self._index.having("owl:imports")):
-            library = self._criteria.library or Library()
-            imported = imports_of(text_lookup(self._texts))
-            ontologies, more = library.with_imports([*ontologies, imported])
+            library = self._criteria.library or ontologies.Library()
+            imported = ontologies.imports_of(text_lookup(self._texts))
+            files, more = library.with_imports([*files, imported])
             open_imports = sorted({*open_imports, *more})
         for iri in open_imports:
-            self._answer.findings.append(coverage.unchecked(f"T{open_import(iri)[1:]}."))
-        return list(map(statement_of, triples_of(ontologies)))
+            self._answer.findings.append(unchecked(as_sentence(ontologies.open_import(iri))))
+        return ontologies.statements_of(files)
 
     def _infer(
         self, shapes: Shapes | None, axioms: list[Statement]
@@ -165,9 +160,9 @@ class _ShapeRun:
         theirs = _wanted(shapes) if shapes else set()
         if rules == "classify":
             both = None if theirs is None else ours | theirs
-            for_us = for_user = infer(rules, graph, axioms, both).statements
+            for_us = for_user = infer(rules, graph, axioms, both)[0]
         else:
-            for_us = infer(rules if rules == "none" else "classify", graph, axioms, ours).statements
+            for_us = infer(rules if rules == "none" else "classify", graph, axioms, ours)[0]
             for_user, contradictions = infer(rules, graph, self._criteria.axioms, theirs)
             self._answer.findings += (Violation("ontology", f"{c}.") for c in contradictions)
         return (
@@ -181,12 +176,11 @@ class _ShapeRun:
         if "sh:rule" in shapes.features:
             from adfmeta._graph.validation.reference import apply_rules
 
-            added = apply_rules(shapes.triples, _rdflib_graph(self._texts[0] + extra))
-            extra += ntriples_of(added)
+            extra += ntriples_of(apply_rules(shapes.triples, _rdflib_graph(self._texts[0] + extra)))
             # What the rules added may put nodes in further classes.
             graph = text_lookup([*self._texts, extra])
             rules, axioms = self._criteria.inference, self._criteria.axioms
-            extra += ntriples_of(infer(rules, graph, axioms, _wanted(shapes)).statements)
+            extra += ntriples_of(infer(rules, graph, axioms, _wanted(shapes))[0])
         results, focus_nodes = self._run(shapes, extra)
         idle = [shape for shape, nodes in focus_nodes.items() if not nodes]
         answer.idle_shapes = sorted(map(shapes.name_of, [*idle, *shapes.never_applied()]))
@@ -197,13 +191,13 @@ class _ShapeRun:
                 f"Your shapes refer to {', '.join(undefined)}, which none of them defines. "
                 "Correct the name, or give its file with --shapes too."
             )
-            answer.findings.append(coverage.unchecked(message))
+            answer.findings.append(unchecked(message))
         if shapes.not_run:
             message = f"Your shapes use {', '.join(shapes.not_run)}, which adfmeta does not run."
-            answer.findings.append(coverage.unchecked(message))
+            answer.findings.append(unchecked(message))
         elif not (results or any(focus_nodes.values())):
             message = "None of your shapes targets a node of this graph, so they checked nothing."
-            answer.findings.append(coverage.unchecked(message))
+            answer.findings.append(unchecked(message))
         return results
 
     def _run(self, shapes: Shapes, extra: str) -> tuple[list[Result], dict[str, set[str]]]:
@@ -222,7 +216,7 @@ class _ShapeRun:
             shapes, ntriples, lambda: self._rdflib_graph(ntriples), fast=self._fast
         )
         self._engines[engine] = None
-        return list(read_report(report, shapes.index)), focus_nodes
+        return list(read_report(report, shapes)), focus_nodes
 
 
 def _wanted(shapes: Shapes) -> set[str] | None:
@@ -231,7 +225,7 @@ def _wanted(shapes: Shapes) -> set[str] | None:
 
 
 def _rdflib_graph(ntriples: str) -> Any:
-    from adfmeta._graph.validation.reference import rdflib_graph
+    from adfmeta._graph.inference.full_rules import rdflib_graph
 
     return rdflib_graph(ntriples)
 
@@ -241,27 +235,22 @@ def _batches(quads: Iterable[ox.Quad], texts: list[str]) -> Iterator[Sequence[An
     source = iter(quads)
     while batch := list(itertools.islice(source, _BATCH)):
         try:
-            text = _ntriples(batch)
+            text = serialized(batch)
         except ValueError:  # a named graph
-            text = _ntriples([quad.triple for quad in batch])
+            text = serialized([quad.triple for quad in batch])
         if HDF_AS_IN_AUDIT in text or _UNUSUAL_TERM.search(text):
-            triples = list(map(usual_triple, batch))
-            texts.append(_ntriples(triples))
+            triples = list(map(ontologies.usual_triple, batch))
+            texts.append(serialized(triples))
             yield triples
         else:
             texts.append(text)
             yield batch
 
 
-def _ntriples(statements: Sequence[Any]) -> str:
-    return (ox.serialize(statements, format=ox.RdfFormat.N_TRIPLES) or b"").decode()
-
-
 def _broken_histories(name: str, texts: list[str]) -> Iterator[Violation]:
     parts = (read_own_ntriples(name, text.encode()) for text in texts if HISTORY in text)
     for entry, finding in broken_links(itertools.chain.from_iterable(parts)):
-        message = f"{finding.message[0].upper()}{finding.message[1:]}."
-        yield Violation("history", message, node=entry, path=finding.path)
+        yield Violation("history", as_sentence(finding.message), node=entry, path=finding.path)
 
 
 def _contradictions(index: Index, files: list[Described], is_data: bool) -> Iterator[Violation]:
@@ -272,7 +261,7 @@ def _contradictions(index: Index, files: list[Described], is_data: bool) -> Iter
         for finding in findings:
             yield Violation(
                 "description",
-                f"T{finding.message[1:]}.",
+                as_sentence(finding.message),
                 status=finding.status,
                 node=subjects.get(finding.path, file.subject),
                 file=file.tree.name,
@@ -281,7 +270,9 @@ def _contradictions(index: Index, files: list[Described], is_data: bool) -> Iter
     lists = FileLists(index)
     for finding in lists.faults():
         node = next(iter(lists.subjects()), None)
-        yield Violation("description", f"T{finding.message[1:]}.", status=finding.status, node=node)
+        yield Violation(
+            "description", as_sentence(finding.message), status=finding.status, node=node
+        )
 
 
 def _record(

@@ -21,7 +21,8 @@ from adfmeta._graph.io.document import Document
 from adfmeta._graph.io.formats import RDF_XML
 from adfmeta._graph.io.load import read_quads
 from adfmeta._graph.io.rdflib_bridge import to_rdflib
-from adfmeta._graph.io.save import serialize, write_quads
+from adfmeta._graph.io.save import write_quads
+from adfmeta._graph.io.writers import serialize
 from adfmeta._graph.vocabulary import RDF, XSD
 
 S, P, G = (ox.NamedNode(f"http://example.org/{name}") for name in "spg")

@@ -1,22 +1,63 @@
-"""Writes RDF/XML through pyoxigraph, which on its own may write XML that no parser reads."""
+"""Writes quads in each format, and refuses what a format cannot hold."""
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import Any, BinaryIO, cast
 from xml.parsers import expat
 
 import pyoxigraph as ox
 
-from adfmeta._graph.io.formats import RDF_XML, unwritable
+from adfmeta._errors import AdfmetaError
+from adfmeta._graph.io.formats import HDT, JSON_LD, RDF_XML, Format
 from adfmeta._graph.vocabulary import PREFIXES, RDF
 
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _TYPE = ox.NamedNode(RDF + "type")
 
 
-def write_xml(quads: Iterable[ox.Quad], stream: BinaryIO) -> None:
+def serialize(
+    quads: Iterable[Any], stream: BinaryIO, format: Format, *, merge: bool = False
+) -> None:
+    """Write quads or triples to an open stream. `merge` drops the names of graphs."""
+    fitting = _fitting(quads, format, merge)
+    if format is HDT:
+        from adfmeta.hdt._bulk import write_triples
+
+        write_triples(fitting, stream)
+    elif format is RDF_XML:
+        _write_xml(fitting, stream)
+    elif format is JSON_LD:
+        ox.serialize(fitting, stream, ox.RdfFormat.JSON_LD)
+        stream.write(b"\n")
+    else:
+        native = ox.RdfFormat.from_media_type(format.media_type)
+        ox.serialize(fitting, stream, native, prefixes=PREFIXES)
+
+
+def _fitting(quads: Iterable[Any], format: Format, merge: bool) -> Iterator[ox.Quad]:
+    has_triple_terms = format not in (HDT, JSON_LD)
+    for quad in quads:
+        if not has_triple_terms and type(quad.object) is ox.Triple:
+            raise _unwritable(format, f"the triple term of {quad.subject}")
+        if merge or type(quad) is ox.Triple:
+            yield ox.Quad(quad.subject, quad.predicate, quad.object)
+        elif format.has_graphs or type(quad.graph_name) is ox.DefaultGraph:
+            yield quad
+        else:
+            raise AdfmetaError(
+                f"{format.label} cannot hold named graphs, and the input has {quad.graph_name}",
+                "Write TriG, N-Quads or JSON-LD to keep them, or give --merge to join them.",
+            )
+
+
+def _unwritable(format: Format, what: str) -> AdfmetaError:
+    return AdfmetaError(f"{format.label} cannot hold {what}", "Write Turtle or N-Triples instead.")
+
+
+def _write_xml(quads: Iterable[ox.Quad], stream: BinaryIO) -> None:
+    """Through pyoxigraph, which on its own may write XML that no parser reads."""
     # The writer names a subject's element after its class. For a class that ends in no XML name,
     # rdf:type goes by a longer name, so that it stays a property. The output has that cut off.
     disguise = os.urandom(16).hex()
@@ -24,11 +65,11 @@ def write_xml(quads: Iterable[ox.Quad], stream: BinaryIO) -> None:
 
     def fitted(subject: Any, predicate: ox.NamedNode, value: Any) -> ox.Triple:
         if not is_writable(predicate, _TYPE):
-            raise unwritable(RDF_XML, f"the predicate {predicate}, which ends in no XML name")
+            raise _unwritable(RDF_XML, f"the predicate {predicate}, which ends in no XML name")
         if type(value) is ox.Triple:
             value = fitted(*value)
         elif type(value) is ox.Literal and _NOT_IN_XML.search(value.value):
-            raise unwritable(RDF_XML, f"a control character in the {predicate} of {subject}")
+            raise _unwritable(RDF_XML, f"a control character in the {predicate} of {subject}")
         elif predicate == _TYPE and type(value) is ox.NamedNode and not is_writable(_TYPE, value):
             predicate = ox.NamedNode(_TYPE.value + disguise)
         return ox.Triple(_labelled(subject), predicate, _labelled(value))
