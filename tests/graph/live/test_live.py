@@ -17,12 +17,12 @@ from rdflib.namespace import SH
 from support import DATA, corpus, posix_only, run
 
 from adfmeta import AdfmetaError, DamagedError, Status, UnverifiableError, bind, describe, validate
+from adfmeta import _session as session
 from adfmeta._graph.description.read import read_trees
 from adfmeta._graph.io.load import read_quads
 from adfmeta._graph.live.sparql_functions import sparql_functions
 from adfmeta._graph.vocabulary import PREFIXES
 from adfmeta._verbs.bind import bind_quads
-from adfmeta._workers import session
 
 
 @pytest.fixture
@@ -97,7 +97,7 @@ def test_nodes_by_iri_and_path_with_engine_and_h5py_object(graph, data):
 
 def test_recomputing_reads_and_sends_only_the_node(graph, data, monkeypatch):
     sizes, plans = [], []
-    monkeypatch.setattr(session, "call", lambda f, *a: plans.append(a[-1]) or f(*a))
+    monkeypatch.setattr("adfmeta._verbs.bind.call", lambda f, *a: plans.append(a[-1]) or f(*a))
     with session.within(session.Session(advance=sizes.append)):
         assert bind(graph, data)["/g/y[0]"].matches()
     assert 0 < sum(sizes) < 5000
