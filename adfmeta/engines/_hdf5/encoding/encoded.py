@@ -11,13 +11,9 @@ Counts = np.ndarray[Any, np.dtype[np.intp]]
 
 
 class Padded(NamedTuple):
-    """Elements that differ in length, in rows of one length.
-
-    `keep` is 1 for each byte of `matrix` that belongs to its element, and `sizes` counts these.
-    """
+    """Elements that differ in length. Each row has `sizes` bytes of its element, then zeros."""
 
     matrix: Bytes2D
-    keep: Bytes2D
     sizes: Counts
 
 
@@ -29,7 +25,8 @@ def flat(encoded: Encoded) -> Any:
     if isinstance(encoded, list):
         return b"".join(encoded)
     if isinstance(encoded, Padded):
-        return encoded.matrix.reshape(-1)[encoded.keep.reshape(-1).view(bool)].data
+        ends = encoded.sizes.cumsum()
+        return _packed(encoded.matrix, ends - encoded.sizes, ends[-1]).data
     return np.ascontiguousarray(encoded).reshape(-1).data
 
 
@@ -63,44 +60,68 @@ def side_by_side(columns: Sequence[Encoded]) -> Encoded:
     if len(arrays) < len(columns):
         return list(map(b"".join, zip(*map(rows, columns), strict=True)))
     matrices = [column.matrix if isinstance(column, Padded) else column for column in arrays]
-    matrix = joined(matrices)
-    keep = np.ones_like(matrix)
-    sizes = np.full(len(matrix), sum(column.shape[1] for column in fixed), np.intp)
-    for column, (start, stop) in zip(arrays, _spans(matrices), strict=True):
-        if isinstance(column, Padded):
-            whole_rows(keep[:, start:stop])[:] = whole_rows(column.keep)
-            sizes += column.sizes
-    return Padded(matrix, keep, sizes)
+    result = np.zeros((len(matrices[0]), sum(matrix.shape[1] for matrix in matrices)), np.uint8)
+    sizes, first = np.zeros(len(result), np.intp), 0
+    for stop, column in enumerate(arrays, 1):
+        if isinstance(column, Padded) or stop == len(arrays):
+            stretch = matrices[first:stop]  # which has no padding but at its end
+            if first:
+                _write(joined(stretch), sizes + np.arange(0, result.size, result.shape[1]), result)
+            else:
+                _fill(result, stretch)
+            sizes += sum(matrix.shape[1] for matrix in stretch[:-1])
+            sizes += column.sizes if isinstance(column, Padded) else column.shape[1]
+            first = stop
+    return Padded(result, sizes)
 
 
 def grouped(items: Encoded, count: int) -> Encoded:
     """The elements that consist of `count` successive `items` each."""
     if isinstance(items, list):
         return runs(items, [count] * (len(items) // count))
-    if isinstance(items, Padded):
-        width = count * items.matrix.shape[1]
-        sizes = items.sizes.reshape(-1, count).sum(axis=1)
-        return Padded(items.matrix.reshape(-1, width), items.keep.reshape(-1, width), sizes)
-    return items.reshape(-1, count * items.shape[1])
+    if isinstance(items, np.ndarray):
+        return items.reshape(-1, count * items.shape[1])
+    (matrix, sizes), width = items, count * items.matrix.shape[1]
+    ends = sizes.reshape(-1, count).cumsum(axis=1)
+    starts = (ends + np.arange(0, matrix.size, width)[:, None]).reshape(-1) - sizes
+    return Padded(_packed(matrix, starts, matrix.size).reshape(-1, width), ends[:, -1])
 
 
 def joined(matrices: Sequence[Bytes2D]) -> Bytes2D:
     """Like np.hstack, which is several times slower for narrow matrices."""
-    spans = _spans(matrices)
-    result = np.empty((len(matrices[0]), spans[-1][1]), np.uint8)
-    for matrix, (start, stop) in zip(matrices, spans, strict=True):
-        whole_rows(result[:, start:stop])[:] = whole_rows(matrix)
+    if len(matrices) == 1 and matrices[0].flags.c_contiguous:
+        return matrices[0]
+    result = np.empty((len(matrices[0]), sum(matrix.shape[1] for matrix in matrices)), np.uint8)
+    _fill(result, matrices)
     return result
 
 
-def whole_rows(matrix: Bytes2D) -> np.ndarray[Any, Any]:
+def _fill(target: Bytes2D, matrices: Sequence[Bytes2D]) -> None:
+    for matrix in matrices:
+        _whole_rows(target[:, : matrix.shape[1]])[:] = _whole_rows(matrix)
+        target = target[:, matrix.shape[1] :]
+
+
+def _packed(matrix: Bytes2D, starts: Counts, size: int) -> Bytes2D:
+    """`size` bytes with each row at its start, where it covers the padding of those before it."""
+    result = np.zeros(size + matrix.shape[1], np.uint8)
+    _write(matrix, starts, result)
+    # numpy writes rows in order, but does not promise to. Only padding could cover a byte, as 0.
+    if np.count_nonzero(result) != np.count_nonzero(matrix):
+        for start, row in zip(starts, matrix, strict=True):
+            result[start : start + len(row)] = row
+    return result[:size]
+
+
+def _write(matrix: Bytes2D, starts: Counts, target: Bytes2D) -> None:
+    items = _whole_rows(matrix)
+    np.ndarray(target.size - items.itemsize + 1, items.dtype, target, strides=(1,))[starts] = items
+
+
+def _whole_rows(matrix: Bytes2D) -> np.ndarray[Any, Any]:
     """A view with one item for each row, so that numpy copies rows and not single bytes."""
     width = matrix.shape[1]
     return matrix.view(f"u{width}" if width in (1, 2, 4, 8) else f"V{width}")[:, 0]
-
-
-def _spans(matrices: Sequence[Bytes2D]) -> list[tuple[int, int]]:
-    return list(pairwise(accumulate((matrix.shape[1] for matrix in matrices), initial=0)))
 
 
 def _cut(whole: Any, sizes: Sequence[int]) -> list[Any]:

@@ -17,10 +17,12 @@ _length_bytes = lru_cache(maxsize=4096)(rules.pack_int)
 
 
 def one_variable(pointer: bytes) -> bytes:
+    """Encode the string that `pointer` leads to."""
     return rules.string(ctypes.c_char_p.from_buffer_copy(pointer).value or b"")
 
 
 def many_variable(pointers: Bytes2D) -> list[bytes]:
+    """Encode the strings that `pointers` lead to."""
     array = (ctypes.c_char_p * len(pointers)).from_buffer_copy(np.ascontiguousarray(pointers).data)
     strings: list[Any] = array[:]
     if not all(strings):
@@ -31,45 +33,45 @@ def many_variable(pointers: Bytes2D) -> list[bytes]:
 
 
 def one_fixed(padding: int, raw: bytes) -> bytes:
+    """Encode a string of a fixed length, without its `padding`."""
     if padding == h5t.STR_NULLTERM:
         return rules.string(raw.partition(b"\0")[0])
     return rules.string((raw.rstrip(b" ") if padding == h5t.STR_SPACEPAD else raw).rstrip(b"\0"))
 
 
 def many_fixed(padding: int, raw: Bytes2D) -> Encoded:
+    """Encode strings of a fixed length, without their `padding`."""
     if len(raw) >= _FEW:
-        raw = joined([raw]) if not raw.flags.c_contiguous else raw
-        sizes = _sizes(padding, raw)
-        lengths = sizes if raw.max() < 0x80 else _utf16_lengths(raw, sizes)
+        text, sizes = _unpadded(padding, joined([raw]))
+        lengths = sizes if text.max() < 0x80 else _utf16_lengths(text, sizes)
         if lengths is not None:
             prefixes = lengths.astype(">i4").view(np.uint8).reshape(-1, _LENGTH_BYTES)
-            matrix, sizes = joined([prefixes, raw]), sizes + _LENGTH_BYTES
-            return Padded(matrix, _first(sizes, matrix.shape[1]), sizes)
+            return Padded(joined([prefixes, text]), sizes + _LENGTH_BYTES)
     return [one_fixed(padding, string) for string in rows(raw)]
 
 
-def _sizes(padding: int, raw: Bytes2D) -> Counts:
-    """The number of each string's bytes before its padding."""
+def _unpadded(padding: int, raw: Bytes2D) -> Padded:
+    """The strings with zeros in place of their padding."""
     if padding == h5t.STR_SPACEPAD:
-        without_spaces = _before_zeros((raw != ord(" ")).view(np.uint8))
-        raw = np.multiply(raw, _first(without_spaces, raw.shape[1]))
+        raw = _first(raw, _before_zeros((raw != ord(" ")).view(np.uint8)))
     sizes = _before_zeros(raw)
     if padding == h5t.STR_NULLTERM and np.count_nonzero(raw) < sizes.sum():
         is_zero = raw == 0
-        return np.where(is_zero.any(axis=1), is_zero.argmax(axis=1), sizes)
-    return sizes
+        sizes = np.where(is_zero.any(axis=1), is_zero.argmax(axis=1), sizes)
+        raw = _first(raw, sizes)
+    return Padded(raw, sizes)
 
 
 def _before_zeros(raw: Bytes2D) -> Counts:
     """The size of each row without its trailing zeros."""
-    sizes: Counts = np.char.str_len(raw.view(f"S{raw.shape[1]}")[:, 0])
+    sizes: Counts = np.strings.str_len(raw.view(f"S{raw.shape[1]}")[:, 0])
     return sizes.astype(np.intp, copy=False)
 
 
 def _utf16_lengths(raw: Bytes2D, sizes: Counts) -> Counts | None:
     """The strings' lengths in UTF-16 code units, or None if one of them is not UTF-8."""
     # A zero after each string keeps a broken character from being completed by the next string.
-    text = joined([raw * _first(sizes, raw.shape[1]), np.zeros((len(raw), 1), np.uint8)])
+    text = joined([raw, np.zeros((len(raw), 1), np.uint8)])
     try:
         str(text.data, "utf-8")
     except UnicodeDecodeError:
@@ -79,8 +81,9 @@ def _utf16_lengths(raw: Bytes2D, sizes: Counts) -> Counts | None:
     return lengths
 
 
-def _first(sizes: Counts, width: int) -> Bytes2D:
-    """Rows of `width` bytes, each with as many leading ones as its size."""
+def _first(raw: Bytes2D, sizes: Counts) -> Bytes2D:
+    """The first `sizes` bytes of each row, and then zeros."""
+    width = raw.shape[1]
     edge = np.repeat(np.array([1, 0], np.uint8), width)
-    windows: Bytes2D = np.ndarray((width + 1,), f"V{width}", edge, strides=(1,))
-    return windows[width - sizes].view(np.uint8).reshape(-1, width)
+    masks: Bytes2D = np.ndarray((width + 1,), f"V{width}", edge, strides=(1,))
+    return raw * masks[width - sizes].view(np.uint8).reshape(-1, width)

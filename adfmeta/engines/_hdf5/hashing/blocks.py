@@ -1,7 +1,7 @@
 """Hashing blocks in threads, in bounded memory."""
 
 import math
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, suppress
@@ -29,8 +29,8 @@ _WORTH_A_THREAD = 16 * 1024  # bytes of a block
 _INDIRECT_ELEMENTS = 16_384  # in a tile
 _TILES_IN_INDIRECT_CHUNK = 32  # a chunk too large for libhdf5's cache is decoded for each
 
-# What a tile gives for a block: its digest, a part of its elements, or why they could not be read.
-_Result = tuple[int, bytes | Elements | BaseException]
+# A block that a tile could not finish, with a part of its elements or why they could not be read.
+_Result = tuple[int, Elements | BaseException]
 
 block_head = lru_cache(maxsize=256)(rules.longs)  # the extents that open a block's digest
 
@@ -122,7 +122,7 @@ class BlockJob:
                     yield overlap(region, hull([grid.region(part[0]) for part in wanted])), wanted
 
     def read(self, region: Region, parts: list[Part]) -> list[_Result]:
-        """Runs in any thread."""
+        """Hash the blocks that lie wholly in a tile, and return the others. Runs in any thread."""
         if self._by_block and len(parts) > 1:
             return self._read_each(region, parts)
         try:
@@ -131,15 +131,16 @@ class BlockJob:
             if len(parts) == 1 or not isinstance(error, OSError):
                 return [(index, error) for index, _, _ in parts]
             return self._read_each(region, parts)
-        if self._block_bytes <= _PIECE_BYTES // 2 and _are_runs(parts, extents(region)):
-            return self._hash_runs(elements.reshape(-1, *elements.shape[len(region) :]), parts)
+        if self._block_bytes <= _PIECE_BYTES // 2 and (counts := _run_lengths(parts, region)):
+            self._hash_runs(elements.reshape(-1, *elements.shape[len(region) :]), parts, counts)
+            parts = [part for part in parts if not part[2]]
         results: list[_Result] = []
         for index, shape, is_whole in parts:
             part = elements[slices(overlap(self.grid.region(index), region), region)]
             if is_whole:
                 hasher = self._new(block_head(shape))
                 self._feed(hasher, part)
-                results.append((index, hasher.digest()))
+                self._set(index, hasher.digest())
             else:
                 results.append((index, part))
         return results
@@ -148,38 +149,30 @@ class BlockJob:
         each = [(overlap(region, self.grid.region(part[0])), [part]) for part in parts]
         return [result for one in each for result in self.read(*one)]
 
-    def _hash_runs(self, elements: Elements, parts: list[Part]) -> list[_Result]:
+    def _hash_runs(self, elements: Elements, parts: list[Part], counts: list[int]) -> None:
         """Small blocks that follow one another in `elements` are encoded many at once."""
-        results: list[_Result] = []
-        step, at = _PIECE_BYTES // self._block_bytes, 0
-        for first in range(0, len(parts), step):
-            batch = parts[first : first + step]
-            counts = [math.prod(shape) for _, shape, _ in batch]
-            buffers = self.storage.encode_runs(elements[at : at + sum(counts)], counts)
-            for (index, shape, is_whole), count, buffer in zip(batch, counts, buffers, strict=True):
+        step, new, size, table = _PIECE_BYTES // self._block_bytes, self._new, self._size, self.table
+        for at in range(0, len(parts), step):
+            total = sum(lengths := counts[at : at + step])
+            buffers, elements = self.storage.encode_runs(elements[:total], lengths), elements[total:]
+            for (index, shape, is_whole), buffer in zip(parts[at : at + step], buffers, strict=True):
                 if is_whole:
-                    hasher = self._new(block_head(shape))
+                    hasher = new(block_head(shape))
                     hasher.update(buffer)
-                    results.append((index, hasher.digest()))
-                else:
-                    part = elements[at : at + count]
-                    results.append((index, part.reshape(*shape, *part.shape[1:])))
-                at += count
-        return results
+                    table[index * size : (index + 1) * size] = hasher.digest()
 
     def take(self, results: list[_Result]) -> None:
-        """Runs in one thread, in the order of the tiles."""
+        """Go on with what `read` returned. Runs in one thread, in the order of the tiles."""
         for index, result in results:
             if index in self._failed:
                 continue
-            if isinstance(result, bytes):
-                self._set(index, result)
-            elif isinstance(result, BaseException):
+            if isinstance(result, BaseException):
                 self._fail(index, result)
             else:
                 self._continue(index, result)
 
     def finish(self) -> None:
+        """Give the blocks that `skip_unwritten` left out their digests."""
         digests = np.frombuffer(self.table, np.uint8).reshape(-1, self._size)
         for first, alike in self._copies:
             digests[alike] = digests[first]
@@ -227,17 +220,18 @@ class BlockJob:
         self.problems.append(finding)
 
 
-def _are_runs(parts: list[Part], shape: Shape) -> bool:
-    """Whether `parts` fill a region of `shape`, each as one run of its row-major order."""
-    shapes = Counter(part_shape for _, part_shape, _ in parts)
-    fill = sum(math.prod(part) * count for part, count in shapes.items()) == math.prod(shape)
+def _run_lengths(parts: list[Part], region: Region) -> list[int] | None:
+    """The size of each of `parts`, if they fill `region`, each as one run in row-major order."""
+    whole, shapes = extents(region), [shape for _, shape, _ in parts]
+    counts = list(map(math.prod, shapes))
     # A run is one element thick up to some dimension, and takes all of those after it.
-    return fill and all(
-        part[axis + 1 :] == shape[axis + 1 :]
-        for part in shapes
-        for axis, extent in enumerate(part)
+    are_runs = all(
+        shape[axis + 1 :] == whole[axis + 1 :]
+        for shape in set(shapes)
+        for axis, extent in enumerate(shape)
         if extent > 1
     )
+    return counts if are_runs and sum(counts) == math.prod(whole) else None
 
 
 class BlockPool:

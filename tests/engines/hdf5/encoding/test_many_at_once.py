@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from adfmeta.engines import Plan
-from adfmeta.engines._hdf5.encoding import strings
+from adfmeta.engines._hdf5.encoding import encoded, strings
 from adfmeta.engines._registry import HDF5
 
 PADDINGS = {
@@ -102,3 +102,11 @@ def test_any_type_of_fixed_size(kind, alphabet, count, block, few, random):
         dataset.write(h5s.ALL, h5s.ALL, np.frombuffer(b"".join(stored), "u1"), datatype)
         tree = HDF5._read(file, Plan(_block_shape=(block,)))
     assert tree.nodes["/x"].blocks.digests == b"".join(expected)
+
+
+def test_strings_do_not_depend_on_the_order_in_which_numpy_writes(monkeypatch):
+    write = encoded._write
+    monkeypatch.setattr(encoded, "_write", lambda rows, at, out: write(rows[::-1], at[::-1], out))
+    words = [b"a", b"", b"bcdefg", b"h\0i"] * 20
+    raw = np.array(words, "S9").view("u1").reshape(-1, 9)
+    assert encoded.flat(strings.many_fixed(h5t.STR_NULLPAD, raw)) == b"".join(map(string, words))
