@@ -54,7 +54,8 @@ def data(tmp_path):
 @pytest.mark.parametrize("size", [0, 1, (1 << 20) + 1, 7 << 20])
 @pytest.mark.parametrize("is_hdf5", [False, True])
 def test_the_recorded_digests_are_those_of_other_tools(tmp_path, monkeypatch, size, is_hdf5):
-    monkeypatch.setattr("adfmeta._check.tasks.byte_digests._WORTH_THREADS", 2 << 20)
+    for limit in "_WORTH_THREADS", "_WORTH_THREADS_FOR_ONE":
+        monkeypatch.setattr(f"adfmeta._check.tasks.byte_digests.{limit}", 2 << 20)
     path, values = tmp_path / "data", numpy.random.default_rng(size).bytes(size)
     if is_hdf5:
         with h5py.File(path, "w") as file:

@@ -13,7 +13,9 @@ from adfmeta._limits import MIB
 from adfmeta._workers.request import Request
 from adfmeta.engines._base import no_progress, read_pieces
 
-_WORTH_THREADS = 64 * MIB
+_WORTH_THREADS = 64 * MIB  # for several hashers
+# Threads speed one hasher up less, and cost a fifth more in all where other files fill the cores.
+_WORTH_THREADS_FOR_ONE = 512 * MIB
 _PIECES_AHEAD = 4
 
 
@@ -33,7 +35,7 @@ def file_bytes(request: Request, *also: Hasher) -> FileBytes:
 def has_bytes(request: Request, recorded: FileBytes) -> bool:
     """Whether the file's bytes are those recorded, by the quick digest."""
     # One thread keeps up with a transfer, and more would spin while they wait for it.
-    suits_threads = recorded.size >= _WORTH_THREADS and not is_url(request.file.source)
+    suits_threads = recorded.size >= _WORTH_THREADS_FOR_ONE and not is_url(request.file.source)
     quick = blake3(max_threads=request.plan.jobs if suits_threads else 1)
     return (_feed(request, [quick]), quick.digest()) == (recorded.size, recorded.blake3)
 
@@ -43,9 +45,10 @@ def pieces(source: str, progress: Callable[[int], None] = no_progress) -> Genera
 
 
 def _feed(request: Request, hashers: Sequence[Hasher]) -> int:
-    """Returns the size. Of several hashers on a large file, the first gets a thread."""
+    """Returns the size. On a large file, the first hasher gets a thread beside the reading."""
     stream: Iterator[bytes] = pieces(request.file.source, request.plan.progress)
-    if len(hashers) > 1 and request.plan.jobs > 1 and request.file.size >= _WORTH_THREADS:
+    large = _WORTH_THREADS if len(hashers) > 1 else _WORTH_THREADS_FOR_ONE
+    if hashers and request.plan.jobs > 1 and request.file.size >= large:
         stream, hashers = _hashed_meanwhile(stream, hashers[0]), hashers[1:]
     size = 0
     for piece in stream:
