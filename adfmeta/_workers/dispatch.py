@@ -8,7 +8,8 @@ Small files travel in batches, and a large one is first read in shares by all wo
 import math
 import os
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
@@ -23,13 +24,22 @@ from adfmeta._files.file import File
 from adfmeta._files.remote.urls import is_url
 from adfmeta._limits import MIB, STALL_TIMEOUT
 from adfmeta._session import Pool, current
-from adfmeta._workers.flight import BATCH_BYTES, Flight, Submit, Task, run_here, stays_here
+from adfmeta._workers.flight import (
+    BATCH_BYTES,
+    Flight,
+    Submit,
+    Task,
+    results_of,
+    run_here,
+    stays_here,
+)
 from adfmeta._workers.pool import Call, WorkerPool
 from adfmeta._workers.request import Request, Result, Skipped
 
 __all__ = ["Dispatcher", "Task", "cores"]
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 _BATCH_FILES = 128
 _LARGE_FILE = 32 * MIB  # worth threads of its own, and sharing out
@@ -97,6 +107,20 @@ class Dispatcher:
         """Like `each`, for a task whose outcome is the file's answer."""
         for file, result in self.each(task, work, writes=writes, split=split):
             yield result if isinstance(result, Skipped) else result.report(file.shown)
+
+    def map(
+        self, function: Callable[[U], T], items: Iterable[U]
+    ) -> Generator[tuple[U, T | AdfmetaError]]:
+        """Each item with what `function` gives for it in a worker, or raises, in order."""
+        with ExitStack() as stack:
+            submit, window = self._start(stack, current().pool or WorkerPool())
+            started = ((item, submit([(function, (item,))])) for item in items)
+            pending = deque(islice(started, window // 2))
+            stack.callback(lambda: [future.cancel() for _, future in pending])
+            while pending:
+                yield pending[0][0], results_of(pending[0][1], 1)[0]
+                pending.popleft()
+                pending += islice(started, 1)
 
     def _with_threads(self, request: Request, alone: bool) -> Request:
         is_large = request.file.size >= _LARGE_FILE

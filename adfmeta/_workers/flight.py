@@ -107,7 +107,7 @@ class Flight:
             self.wait()
         batch = self.ready() or self.batches[0]
         assert batch.future
-        results = _results(batch.future, len(batch.files))
+        results = results_of(batch.future, len(batch.files))
         self.batches.remove(batch)
         if self._on_cluster:
             current().advance(batch.size)
@@ -194,7 +194,8 @@ def run_here(task: Task[T], request: Request) -> T | Skipped | AdfmetaError:
         return error
 
 
-def _results(future: Future[list[Any]], count: int) -> list[Any]:
+def results_of(future: Future[list[Any]], count: int) -> list[Any]:
+    """Wait for the results of `count` calls. If the executor fails, each is that error."""
     try:
         return result_of(future)
     except AdfmetaError as error:

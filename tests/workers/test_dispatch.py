@@ -1,5 +1,6 @@
 """How local workers get their work."""
 
+import operator
 import os
 import time
 from pathlib import Path
@@ -100,3 +101,13 @@ def test_results_pass_a_slow_file_once_patience_ends(tmp_path):
         if order == "12":
             (tmp_path / "go").touch()
     assert order == "120"
+
+
+@pytest.mark.slow
+def test_map_keeps_the_order_takes_items_late_and_survives_a_failure():
+    texts = iter([*map(str, range(40)), "x", "7"])
+    results = dispatch.Dispatcher(2).map(int, texts)
+    assert next(results) == ("0", 0) and operator.length_hint(texts) > 30
+    *numbers, (_, error), last = results
+    assert numbers == [(str(number), number) for number in range(1, 40)] and last == ("7", 7)
+    assert isinstance(error, adfmeta.AdfmetaError)

@@ -13,7 +13,7 @@ import numpy as np
 from adfmeta._digest import rules
 from adfmeta._digest.algorithms import Hasher, NewHasher
 from adfmeta._digest.findings import Finding
-from adfmeta._digest.grid import Grid, Part, Region, Shape, extents, hull, overlap, region_text
+from adfmeta._digest.grid import Grid, Part, Region, extents, hull, overlap, region_text
 from adfmeta._interrupts import result_of
 from adfmeta._limits import MAX_LISTED_FINDINGS, MIB, READ_MEMORY
 from adfmeta.engines._base import Plan
@@ -151,11 +151,13 @@ class BlockJob:
 
     def _hash_runs(self, elements: Elements, parts: list[Part], counts: list[int]) -> None:
         """Small blocks that follow one another in `elements` are encoded many at once."""
-        step, new, size, table = _PIECE_BYTES // self._block_bytes, self._new, self._size, self.table
+        new, size, table = self._new, self._size, self.table
+        step = _PIECE_BYTES // self._block_bytes
         for at in range(0, len(parts), step):
-            total = sum(lengths := counts[at : at + step])
-            buffers, elements = self.storage.encode_runs(elements[:total], lengths), elements[total:]
-            for (index, shape, is_whole), buffer in zip(parts[at : at + step], buffers, strict=True):
+            batch, lengths = parts[at : at + step], counts[at : at + step]
+            buffers = self.storage.encode_runs(elements[: sum(lengths)], lengths)
+            elements = elements[sum(lengths) :]
+            for (index, shape, is_whole), buffer in zip(batch, buffers, strict=True):
                 if is_whole:
                     hasher = new(block_head(shape))
                     hasher.update(buffer)
