@@ -160,6 +160,18 @@ def open_to_change(path: str | os.PathLike[str]) -> FileIO:
     return FileIO(_open_to_change(os.fspath(path)), "r+")
 
 
+def is_open_for_writing(path: str) -> bool:
+    """Whether a process that we may look into has the file open to write. Only Linux tells."""
+    import glob
+
+    real = os.path.realpath(path)
+    for link in glob.iglob("/proc/[0-9]*/fd/*") if sys.platform == "linux" else ():
+        with suppress(OSError):
+            if os.readlink(link) == real and os.lstat(link).st_mode & stat.S_IWUSR:
+                return True
+    return False
+
+
 def scratch_file(folder: str | os.PathLike[str]) -> FileIO:
     """An unbuffered file in `folder` that is gone when it is closed or the process dies."""
     if sys.platform == "win32":

@@ -11,7 +11,14 @@ from functools import cache
 import httpx
 
 from adfmeta._errors import AdfmetaError
-from adfmeta._files.remote.protocol import Body, Broken, NotFound, Version, retry_after
+from adfmeta._files.remote.protocol import (
+    Body,
+    Broken,
+    NotFound,
+    Version,
+    range_header,
+    retry_after,
+)
 from adfmeta._files.remote.urls import file_name, public
 from adfmeta._limits import TRANSFER_TIMEOUT
 from adfmeta._version import __version__
@@ -32,9 +39,9 @@ def version(url: str) -> Version:
 
 
 @contextmanager
-def read(url: str, offset: int) -> Iterator[Body]:
-    """The file's bytes, from `offset` on if the server can."""
-    with _response("GET", url, {"Range": f"bytes={offset}-"} if offset else {}) as response:
+def read(url: str, offset: int, stop: int | None = None) -> Iterator[Body]:
+    """The file's bytes, from `offset` to `stop` if the server can."""
+    with _response("GET", url, range_header(offset, stop)) as response:
         span = re.match(r"bytes ([0-9]+)-", response.headers.get("Content-Range", ""))
         if response.status_code == 200:
             yield _body(url, response, 0)

@@ -51,7 +51,9 @@ class Server(Protocol):
 
     def version(self, url: str) -> Version: ...
 
-    def read(self, url: str, offset: int) -> AbstractContextManager[Body]: ...
+    def read(
+        self, url: str, offset: int, stop: int | None = None
+    ) -> AbstractContextManager[Body]: ...
 
 
 class Broken(Exception):
@@ -73,6 +75,17 @@ class NotFound(AdfmetaError):
 def unverifiable(message: str, kind: str = FindingKind.READ_ERROR) -> FileProblem:
     """The error for a transfer that tells nothing about the object."""
     return FileProblem(Finding(kind, "/", message, status=Status.UNVERIFIABLE))
+
+
+def changed() -> FileProblem:
+    """The error for an object that something else wrote to meanwhile."""
+    message = "the object changed while it was read. Try again when nothing writes to it."
+    return unverifiable(message, FindingKind.UNSTABLE)
+
+
+def range_header(offset: int, stop: int | None) -> dict[str, str]:
+    """What asks for the bytes from `offset` to `stop`, or to the end."""
+    return {"Range": f"bytes={offset}-{stop - 1 if stop else ''}"} if offset or stop else {}
 
 
 def retry_after(header: str) -> float | None:

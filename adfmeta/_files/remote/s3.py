@@ -25,6 +25,8 @@ from adfmeta._files.remote.protocol import (
     Member,
     NotFound,
     Version,
+    changed,
+    range_header,
     retry_after,
     unverifiable,
 )
@@ -68,14 +70,13 @@ def version(url: str) -> Version:
 
 
 @contextmanager
-def read(url: str, offset: int) -> Iterator[Body]:
-    """The object's bytes, from `offset` on if the server can."""
-    span = {"Range": f"bytes={offset}-"} if offset else {}
+def read(url: str, offset: int, stop: int | None = None) -> Iterator[Body]:
+    """The object's bytes, from `offset` to `stop` if the server can."""
     with _explained(url):
-        answer = _call("get_object", **_address(url), **span)
+        answer = _call("get_object", **_address(url), **range_header(offset, stop))
         start = offset if "ContentRange" in answer else 0
         size = answer.get("ContentLength")
-        found = Version(None if size is None else start + size, answer.get("ETag"))
+        found = Version(None if size is None or stop else start + size, answer.get("ETag"))
         is_chunked = "transfer-encoding" in answer["ResponseMetadata"]["HTTPHeaders"]
         with closing(answer["Body"]) as body:
             # A full piece may take minutes on a slow line, which must still show progress.
@@ -96,6 +97,13 @@ def page(url: str, token: str | None, most: int = 1000) -> tuple[list[Member], s
         raise Broken("the server cut the listing short")
     found = [Member(o["Key"].removeprefix(prefix), o["Size"]) for o in answer.get("Contents", [])]
     return found, answer["NextContinuationToken"] if answer.get("IsTruncated") else None
+
+
+def change(url: str, operation: str, **arguments: object) -> Any:
+    """The answer to one of botocore's operations, as a step in writing the object."""
+    bucket, key = split(url)
+    with _explained(url, "write"):
+        return _call(operation, Bucket=bucket, Key=key, **arguments)
 
 
 def _address(url: str) -> dict[str, str]:
@@ -133,12 +141,12 @@ def _client(process: int, variables: object) -> Any:
 
 
 @contextmanager
-def _explained(url: str) -> Iterator[None]:
+def _explained(url: str, verb: str = "read") -> Iterator[None]:
     """Messages are our own, as those of botocore and of the server may quote a secret."""
     try:
         yield
     except _FAILURES as error:
-        raise _explanation(f"cannot read {public(url)}", error) from None
+        raise _explanation(f"cannot {verb} {public(url)}", error) from None
 
 
 def _explanation(cause: str, error: BaseException) -> Exception:
@@ -168,6 +176,8 @@ def _refusal(cause: str, response: dict[str, Any]) -> Exception:
     if status == 404:
         what = {"NoSuchBucket": "bucket", "NoSuchVersion": "version"}.get(code, "object")
         return NotFound(f"{cause}: there is no such {what}", "Check the URL.")
+    if status == 412:
+        return changed()
     if status >= 500 or status in (408, 429) or code == "RequestTimeout":
         return Broken(answer, retry_after(details.get("HTTPHeaders", {}).get("retry-after", "")))
     advice = _CREDENTIALS if status in (400, 401, 403) else "Check the URL and the region."

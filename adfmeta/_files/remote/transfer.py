@@ -13,7 +13,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
-from adfmeta._digest.findings import FileProblem, FindingKind
+from adfmeta._digest.findings import FileProblem
 from adfmeta._digest.outcome import counted
 from adfmeta._errors import AdfmetaError
 from adfmeta._files.remote.doubts import Restart, current_attempt, doubt, restarted
@@ -25,6 +25,7 @@ from adfmeta._files.remote.protocol import (
     NotFound,
     Server,
     Version,
+    changed,
     unverifiable,
 )
 from adfmeta._files.remote.scratch import scratch_folder
@@ -57,7 +58,31 @@ def exists(url: str) -> bool:
 
 def size(url: str) -> int:
     """The object's size, or 0 if the server does not state it."""
-    return _retried(url, partial(_server(url).version, url)).size or 0
+    return version(url).size or 0
+
+
+def version(url: str) -> Version:
+    """The object's state now. Raises NotFound if there is none."""
+    return retried(url, partial(_server(url).version, url))
+
+
+def read_range(url: str, start: int, stop: int) -> bytes | None:
+    """Bytes that lie within the object, unchecked, or None if the server gives no ranges."""
+
+    def request() -> bytes | None:
+        with _server(url).read(url, start, stop) as body:
+            if body.start != start or body.is_compressed:
+                return None
+            data = bytearray()
+            for piece in body.pieces:
+                data += piece
+                if len(data) > stop - start:  # the whole object is coming
+                    break
+        if len(data) < stop - start:
+            raise Broken("the transfer ended early")
+        return bytes(data[: stop - start])
+
+    return retried(url, request)
 
 
 def is_folder(url: str) -> bool:
@@ -71,7 +96,7 @@ def is_folder(url: str) -> bool:
             return False
         from adfmeta._files.remote import s3
 
-        return _retried(url, partial(s3.page, url, None, 1)) != ([], None)
+        return retried(url, partial(s3.page, url, None, 1)) != ([], None)
     except AdfmetaError:
         return False
 
@@ -81,10 +106,10 @@ def members(url: str, progress: Progress = no_progress) -> list[Member]:
     _server(url)
     from adfmeta._files.remote import s3
 
-    found, token = _retried(url, partial(s3.page, url, None), progress)
+    found, token = retried(url, partial(s3.page, url, None), progress)
     while token:
         progress(0)
-        more, token = _retried(url, partial(s3.page, url, token), progress)
+        more, token = retried(url, partial(s3.page, url, token), progress)
         found += more
     if not found and s3.split(url)[1]:  # else a slip in the name would make all files "missing"
         raise NotFound(f"there is no object under {public(url)}", "Check the URL.")
@@ -181,7 +206,7 @@ class _Transfer:
             if not self._has_begun:
                 self._has_begun, self.version = True, body.version
             if self.version.differs_from(body.version):
-                raise _changed()
+                raise changed()
             self._marks_end, self._is_compressed = body.marks_end, body.is_compressed
             position = body.start
             for piece in self._as_saved(body):
@@ -217,15 +242,15 @@ class _Transfer:
 
     def _confirm_unchanged(self) -> None:
         try:
-            now = _retried(self._url, partial(self._server.version, self._url), self._progress)
+            now = retried(self._url, partial(self._server.version, self._url), self._progress)
         except NotFound:
-            raise _changed() from None
+            raise changed() from None
         except FileProblem:
             raise
         except AdfmetaError:
             return  # a signed URL may expire during a long transfer, which was whole all the same
         if self.version.differs_from(now):
-            raise _changed()
+            raise changed()
         if not self._is_compressed and now.size is not None:
             if now.size != self._done and not self._marks_end:
                 raise unverifiable("the transfer ended early. Check the network, and try again.")
@@ -248,21 +273,26 @@ def _decompressed(pieces: Iterator[bytes]) -> Iterator[bytes]:
         raise Broken("the transfer ended early")
 
 
-def _retried(url: str, request: Callable[[], T], progress: Progress = no_progress) -> T:
+def retried(
+    url: str, request: Callable[[], T], progress: Progress = no_progress, verb: str = "read"
+) -> T:
+    """What `request` gives, at a later attempt if need be. `verb` is for the message."""
     failures = 0
     while True:
         try:
             answer = request()
         except Broken as error:
             failures += 1
-            _wait_or_give_up(url, error, failures, progress)
+            _wait_or_give_up(url, error, failures, progress, verb)
         else:
             _failed_in_a_row.pop(origin(url), None)
             return answer
 
 
-def _wait_or_give_up(url: str, error: Broken, failures: int, progress: Progress) -> None:
-    cause = f"cannot read {public(url)} in {counted(failures, 'attempt')} ({error})"
+def _wait_or_give_up(
+    url: str, error: Broken, failures: int, progress: Progress, verb: str = "read"
+) -> None:
+    cause = f"cannot {verb} {public(url)} in {counted(failures, 'attempt')} ({error})"
     if error.wait > MAX_RETRY_WAIT:
         raise unverifiable(f"{cause}. Try again in {error.wait:.0f} s, as it asks.") from None
     if failures >= HTTP_ATTEMPTS or _failed_in_a_row[origin(url)] >= _FAILURES_UNTIL_DOWN:
@@ -274,11 +304,6 @@ def _wait_or_give_up(url: str, error: Broken, failures: int, progress: Progress)
         time.sleep(min(wait, 0.5))
         progress(0)  # a worker that stays silent is taken to hang
         wait -= 0.5
-
-
-def _changed() -> FileProblem:
-    message = "the object changed while it was read. Try again when nothing writes to it."
-    return unverifiable(message, FindingKind.UNSTABLE)
 
 
 def _server(url: str) -> Server:

@@ -5,7 +5,7 @@ In s3://, all after the bucket is the key as it stands, "?" and "%" too, except 
 
 import re
 from typing import TypeGuard
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 _SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")  # one letter would be a Windows drive
 _HOST = re.compile(r"(\[[^\]/@]*\]|[^:@/?#]*)(:[0-9]*)?([/?#]|$)")
@@ -98,8 +98,15 @@ def file_name(url: str) -> str:
 
 
 def join(folder: str, name: str) -> str:
-    """The URL of a member of an s3:// folder."""
-    return f"{folder.removesuffix('/')}/{name}"
+    """The URL of a member of a folder.
+
+    >>> join("s3://lab/", "run 1?.h5"), join("https://example.org/data/?token=0a1b", "run 1?.h5")
+    ('s3://lab/run 1?.h5', 'https://example.org/data/run%201%3F.h5?token=0a1b')
+    """
+    if scheme(folder) == "s3":
+        return f"{folder.removesuffix('/')}/{name}"
+    path, query = split_query(folder)
+    return f"{path.removesuffix('/')}/{quote(name, errors='surrogateescape')}{query}"
 
 
 def sibling(url: str, suffix: str) -> str:
