@@ -48,6 +48,8 @@ def run(folder: Path) -> Iterator[Figure]:
         )
     for verb, few, many in zip(("seal", "verify"), *times.values(), strict=True):
         yield time_ratio(f"`{verb}`, 20,000 datasets", many, "2,000 datasets", few)
+    hashed = command(ADFMETA, "hash", original).seconds
+    yield time_ratio("`seal`, 20,000 small datasets", times[20_000][0], "`hash`", hashed)
 
 
 def _unseal(path: Path) -> None:

@@ -68,8 +68,7 @@ def _seal_whole(path: Source, pages: Pages, file: Opened, plan: Plan, force: boo
     elif not force:
         _refuse_to_harm(file, origin, harm)
     plan, notes = _as_stated(file, plan, origin, force)
-    is_first = not force and origin is Origin.NONE
-    walk = Walk(file, as_sealed(file, plan), Scope((), None), stored_sum if is_first else None)
+    walk = Walk(file, as_sealed(file, plan), Scope((), None))
     tree = walk.run()
     tree.notes += notes + stray_notes(file, tree)
     outcome = outcome_of(tree, tree.findings)
@@ -77,9 +76,6 @@ def _seal_whole(path: Source, pages: Pages, file: Opened, plan: Plan, force: boo
         outcome.recorded_digest = hexadecimal(stored_sum(file, file.root) or None)
     if tree.findings:
         raise refused(outcome, "not sealed, as a seal must cover all. `describe` covers the rest.")
-    summed = [path for path, stored in walk.stored_sums.items() if stored is not None]
-    if summed:
-        raise _needs_force(f"{listed(summed)} has the {CHECKSUM} of another file or program")
     if force:
         outcome.accepted = _differences(file, origin, replace(plan, _known=block_digests(tree)))
     if outcome.accepted:
@@ -92,7 +88,12 @@ def _seal_whole(path: Source, pages: Pages, file: Opened, plan: Plan, force: boo
         outcome.notes += reader_notes(tree)
     links = {n.path: n.target for n in tree.nodes.values() if n.kind is Kind.HARD_LINK and n.target}
     with storing(path, pages, plan, _IF_UNWRITABLE) as target:
-        Writer(target, tree, walk.scalars).write(list(tree.nodes.values()), links)
+        writer = Writer(target, tree, walk.scalars)
+        writer.write(list(tree.nodes.values()), links)
+    if writer.had_sums and origin is Origin.NONE and not force:
+        # Only writing shows this at no cost. Nothing has reached the file yet.
+        cause = f"{listed(writer.had_sums)} has the {CHECKSUM} of another file or program"
+        raise _needs_force(cause)
     return outcome
 
 

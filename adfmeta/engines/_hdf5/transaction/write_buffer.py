@@ -155,7 +155,12 @@ class Pages:
         offset = self._position
         self._position += len(view)
         try:
-            self._store(view, offset)
+            number, start = divmod(offset, PAGE)
+            page, stop = self._memory.get(number), start + len(view)
+            if page and stop <= PAGE and self._position <= self.size:  # as for most metadata
+                page[start:stop] = view
+            else:
+                self._store(view, offset)
         except BaseException as error:
             self.fail(error)
         return len(view)
@@ -183,7 +188,8 @@ class Pages:
             return count
         held = [(n, memory[n]) for n in memory.keys() & numbers]
         shown = max(min(size, self._shown - offset), 0)
-        _read_fully(self._descriptor, view[:shown], offset)
+        if shown:
+            _read_fully(self._descriptor, view[:shown], offset)
         if shown < size:
             view[shown:] = bytes(size - shown)
         for first, pages in self._spilled_runs(numbers):

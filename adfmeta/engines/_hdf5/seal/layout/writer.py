@@ -1,16 +1,23 @@
-"""Storing a tree's digests in its file. What is there already is left as it is."""
+"""Storing a tree's digests in its file. What is there already is left as it is.
 
+What is new is written by calling libhdf5 directly, as h5py's objects would cost more than that.
+"""
+
+import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from h5py import h5a, h5d, h5g, h5o, h5p, h5s, h5t
+from h5py import h5a, h5g, h5i, h5o, h5p, h5s, h5t
 
 from adfmeta._digest import rules
 from adfmeta._digest.algorithms import DIGEST_SIZES, LC_HASH, hasher_for
+from adfmeta._digest.grid import Shape
 from adfmeta._digest.tree import Kind, Node, Tree, last_name, parent_path
 from adfmeta.engines._hdf5.encoding.attributes import ALGORITHM, CHECKSUM
 from adfmeta.engines._hdf5.file.errors import ignoring_damage
+from adfmeta.engines._hdf5.file.libhdf5 import DEFAULT, require
 from adfmeta.engines._hdf5.file.links import CHECK_SUMS, Cursor, link_named, links_of
 from adfmeta.engines._hdf5.file.open import Opened
 from adfmeta.engines._hdf5.seal.layout.adf_sums import (
@@ -27,13 +34,21 @@ from adfmeta.engines._hdf5.seal.layout.adf_sums import (
 from adfmeta.engines._hdf5.seal.layout.group_listings import entry_for, write_index
 
 _ASIDE = ".replaced"
+_ITSELF = b"."
+_BYTE = h5t.STD_I8LE.id
+_SCALAR = h5s.create(h5s.SCALAR)
+_space = lru_cache(256)(h5s.create_simple)
 
 
 class Writer:
-    """`contents` has the content digests of scalars, and of the datasets that were not read."""
+    """`contents` has the content digests of scalars, and of the datasets that were not read.
+
+    After `write`, `had_sums` has the paths of the objects that carried a sum before.
+    """
 
     def __init__(self, file: Opened, tree: Tree, contents: Mapping[str, bytes]) -> None:
         self._file, self._tree, self._contents = file, tree, dict(contents)
+        self.had_sums: list[str] = []
         self._objects, self._mirrors = Cursor(file.root), Cursor(file.root)
         self._members: dict[str, list[Node]] = {}
         for node in tree.nodes.values():
@@ -56,12 +71,15 @@ class Writer:
             self._file.progress(0)
             if node.kind in (Kind.GROUP, Kind.DATASET):
                 assert node.digest
-                _write_text(self._objects.open(node.path), CHECKSUM, node.digest.hex())
+                parent = self._objects.open(parent_path(node.path)).id
+                name = rules.to_bytes(last_name(node.path)) or _ITSELF
+                if _write_text(parent, name, CHECKSUM, node.digest.hex()):
+                    self.had_sums.append(node.path)
             if node.kind is Kind.GROUP:
                 self._write_group(node, hard_links)
             elif node.blocks:
                 self._write_table(node)
-        _write_text(self._file.root, ALGORITHM, LC_HASH + self._tree.algorithm)
+        _write_text(self._file.root.id, _ITSELF, ALGORITHM, LC_HASH + self._tree.algorithm)
         mark = np.array(FORMAT, "<i4")
         write_attribute(self._mirrors.open(CHECK_SUMS), MARK, h5t.STD_I32LE, mark)
 
@@ -101,23 +119,34 @@ class Writer:
     def _write_table(self, node: Node) -> None:
         assert node.blocks
         place, digests = mirror(node.path), node.blocks.digests
-        parent, name = self._mirrors.open(parent_path(place)), last_name(place)
+        parent, name = self._mirrors.open(parent_path(place)), rules.to_bytes(last_name(place))
         *others, last = node.grid.counts
         shape = (*others, last * DIGEST_SIZES[self._tree.algorithm])
-        table = _member(parent, name)
-        fits = table is not None and is_table(self._file, table, node.path)
-        fits = fits and table.shape == shape and table.get_type().get_sign() != h5t.SGN_NONE
-        stored = table_bytes(self._file, table, len(digests)) if fits else None
+        stored = None
+        if parent.links.exists(name):
+            stored = self._stored_digests(parent, node, shape)
+            if stored is None:
+                self._make_room(parent, place)
         if stored is None:
-            table = None  # closed, so that its space can be used again
-            self._make_room(parent, place)
-            space = h5s.create_simple(shape)
-            table = h5d.create(
-                parent, rules.to_bytes(name), h5t.STD_I8LE, space, self._dataset_list
-            )
-        if digests and digests != stored:
-            table.write(h5s.ALL, h5s.ALL, np.frombuffer(digests, np.int8), h5t.STD_I8LE)
-        _write_text(table, BLOCK_SIZE, ",".join(map(str, node.blocks.shape)))
+            lists = DEFAULT, self._dataset_list.id, DEFAULT
+            table = require("H5Dcreate2", parent.id, name, _BYTE, _space(shape).id, *lists)
+        else:
+            table = require("H5Oopen", parent.id, name, DEFAULT)
+        try:
+            if digests and digests != stored:
+                require("H5Dwrite", table, _BYTE, DEFAULT, DEFAULT, DEFAULT, digests)
+            write = _add_text if stored is None else _write_text
+            write(table, _ITSELF, BLOCK_SIZE, ",".join(map(str, node.blocks.shape)))
+        finally:
+            require("H5Idec_ref", table)
+
+    def _stored_digests(self, parent: Any, node: Node, shape: Shape) -> bytes | None:
+        """What the table of `node` holds, or None if it cannot be used again."""
+        table = _member(parent, last_name(node.path))
+        fits = is_table(self._file, table, node.path) and table.shape == shape
+        if fits and table.get_type().get_sign() != h5t.SGN_NONE:
+            return table_bytes(self._file, table, math.prod(shape))
+        return None
 
     def _make_room(self, parent: Any, place: str) -> bytes | None:
         """Free a name. What is the user's gets another, which is returned."""
@@ -164,9 +193,29 @@ def _member(group: Any, name: str) -> Any:
     return None
 
 
-def _write_text(owner: Any, name: str, text: str) -> None:
-    """As a fixed-length string: it needs no heap, and netCDF reads it as text."""
+def _write_text(place: int, link: bytes, name: str, text: str) -> bool:
+    """Set an attribute of what `link` leads to from `place`, and say whether it was there."""
+    if not require("H5Aexists_by_name", place, link, name.encode(), DEFAULT):
+        _add_text(place, link, name, text)
+        return False
+    owner = h5i.wrap_identifier(require("H5Oopen", place, link, DEFAULT))
+    write_attribute(owner, name, _text_type(len(text)), np.array(text.encode()))
+    return True
+
+
+def _add_text(place: int, link: bytes, name: str, text: str) -> None:
+    datatype, lists = _text_type(len(text)).id, (DEFAULT, DEFAULT, DEFAULT)
+    new = require("H5Acreate_by_name", place, link, name.encode(), datatype, _SCALAR.id, *lists)
+    try:
+        require("H5Awrite", new, datatype, text.encode())
+    finally:
+        require("H5Idec_ref", new)
+
+
+@lru_cache
+def _text_type(length: int) -> Any:
+    """A fixed-length string: it needs no heap, and netCDF reads it as text."""
     datatype = h5t.C_S1.copy()
-    datatype.set_size(len(text))
+    datatype.set_size(length)
     datatype.set_strpad(h5t.STR_NULLPAD)
-    write_attribute(owner, name, datatype, np.array(text.encode()))
+    return datatype
