@@ -42,7 +42,7 @@ PREFIXES = {
 }
 
 DEFAULT_BASE = "urn:adfmeta:"
-DESCRIPTION_VERSION = 2
+DESCRIPTION_VERSION = 3
 
 # No source gives their namespace, so they are read in any of Allotrope's.
 HASH_TERMS = frozenset(

@@ -14,11 +14,11 @@ from adfmeta._graph.description.metadata import (
     attribute_value,
     dataset_value,
     member_property,
+    members_by_group,
     resolved_members,
 )
 from adfmeta._graph.description.read import Described
 from adfmeta._graph.description.statements import Index
-from adfmeta._graph.description.write import members_by_group
 from adfmeta._graph.io.turtle import PERCENT_ENCODED, percent_decoded
 from adfmeta._graph.vocabulary import ADFMETA, ATTR, MEMBER, RDF, XSD, expand, is_value_term
 

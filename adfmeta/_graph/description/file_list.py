@@ -1,24 +1,25 @@
 """A description as a whole: its list of files, its settings, and who made it, when and why."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Mapping
 from functools import cache
 
 from adfmeta._digest.findings import Finding, FindingKind
 from adfmeta._errors import Status
 from adfmeta._graph.description.fingerprint import (
     Settings,
+    content_id,
     description_fingerprint,
     part_line,
-    run_id,
 )
-from adfmeta._graph.description.lookup import LookupIndex
 from adfmeta._graph.description.read_record import instant, is_true, started
-from adfmeta._graph.description.statements import Index
+from adfmeta._graph.description.statements import Index, without_collection
+from adfmeta._graph.description.write_file import Part
+from adfmeta._graph.io.turtle import time_text
+from adfmeta._graph.run import COINED_AGENT
 from adfmeta._graph.vocabulary import ADFMETA
 
 _COINED_RUN = re.compile(r"run-([0-9a-f]{32})\Z")
-_RESTORE = "Restore it from a copy"
 
 
 class FileLists:
@@ -29,13 +30,14 @@ class FileLists:
         self._run_id = cache(self._read_run)
 
     def subjects(self) -> list[str]:
+        """The node of each list."""
         index = self._index
-        if isinstance(index, LookupIndex) and index.is_looking_up:
+        if index.is_looking_up:
             return list(index.subjects("rdf:type", ADFMETA + "Description"))
         return sorted(index.having("adfmeta:descriptionFingerprint"))
 
     def settings(self) -> Settings:
-        """Those of the newest description."""
+        """The settings of the newest list."""
         index = self._index
         newest = max(
             self.subjects(),
@@ -44,20 +46,29 @@ class FileLists:
         )
         return Settings() if newest is None else self._settings_of(newest)
 
-    def faults(self) -> list[Finding]:
-        """An edited run is damage. A list that is absent or does not fit leaves all open."""
+    def faults(self, *, needs_files: bool = False) -> list[Finding]:
+        """An edited run is damage. A list that is absent or does not fit leaves all open.
+
+        With `needs_files`, so does a graph without any list, which a cut may have left.
+        """
         index = self._index
         records, lists = set(index.objects("adfmeta:record")), self.subjects()
         if found := self.edited_runs([*records, *lists]):
             return found
-        listed = {part for each in lists for part in index.values(each, "dct:hasPart")}
         messages = list(dict.fromkeys(filter(None, map(self._fault_of, lists))))
-        if not messages and not records <= listed:
+        is_listed = records.issubset(index.across(lists, "dct:hasPart"))
+        # Only the files of version 1 stand without a record.
+        has_records = all(
+            index.values(file, "adfmeta:record")
+            or (self._line_of(file) and "1" in index.values(file, "adfmeta:formatVersion"))
+            for file in index.subjects("rdf:type", ADFMETA + "File")
+        )
+        if not messages and not (is_listed and has_records and (lists or not needs_files)):
             messages = ["was cut off, or is only a part: its list of files is lost or incomplete"]
         return [_finding(message, Status.UNVERIFIABLE) for message in messages]
 
     def edited_runs(self, holders: Iterable[str]) -> list[Finding]:
-        """Of the runs that made these records or lists. A run's IRI ends in its digest."""
+        """A finding if the run of one of these records or lists no longer gives its own IRI."""
         runs = {run for each in holders for run in self._index.values(each, "prov:wasGeneratedBy")}
         for run in runs:
             coined = _COINED_RUN.search(run)
@@ -66,12 +77,21 @@ class FileLists:
                 return [_finding(message, Status.DAMAGED)]
         return []
 
-    def parts_of(self, file: str) -> Iterator[tuple[str, str]]:
-        """What a list names for `file`, and the line that its fingerprint covers for each."""
+    @without_collection()
+    def parts_of(self, names: Mapping[str, str]) -> list[Part]:
+        """What a new list needs of some files. `names` has the name of each by its node."""
         index = self._index
-        for part in index.values(file, "adfmeta:record") or [file]:
-            if line := self._line_of(part):
-                yield part, line
+        links: dict[str, list[tuple[str, str]]] = {}
+        for node in index.having("adfmeta:otherFile"):
+            for file in index.values(node, "adfmeta:inFile"):
+                others = index.values(node, "adfmeta:otherFile")
+                links.setdefault(file, []).extend((node, other) for other in others)
+        return [
+            Part(name, file, record, line, links.get(file, ()))
+            for file, name in names.items()
+            for record in index.values(file, "adfmeta:record") or [file]
+            if ":" in record and (line := self._line_of(record))
+        ]
 
     def _fault_of(self, subject: str) -> str | None:
         index = self._index
@@ -108,33 +128,31 @@ class FileLists:
         return self._run_id(runs[0]) if len(runs) == 1 else None
 
     def _read_run(self, run: str) -> str | None:
-        """The id that a run's statements give. None if the graph lacks some of them."""
-        index = self._index
+        """The `run_id` that a run's statements give. None if the graph lacks some of them."""
 
         def text(subject: str, predicate: str) -> str | None:
-            values = index.values(subject, predicate)
+            values = self._index.values(subject, predicate)
             return "\n".join(values) if values else None
 
         people, programs = [], []
-        for agent in index.values(run, "prov:wasAssociatedWith"):
-            label, version = text(agent, "rdfs:label"), text(agent, "adfmeta:softwareVersion")
-            if label is None:
+        for agent in self._index.values(run, "prov:wasAssociatedWith"):
+            # Of an agent with the user's own IRI, a store may say anything.
+            if ":" in agent and not COINED_AGENT.search(agent):
+                people.append(agent)
+            elif (label := text(agent, "rdfs:label")) is None:
                 return None
-            if version is None:
-                people.append(label)
-            else:
+            elif version := text(agent, "adfmeta:softwareVersion"):
                 programs.append(f"{label} {version}")
-        action, times = text(run, "adfmeta:action"), index.values(run, "prov:startedAtTime")
-        if action is None or not times or not programs:
+            else:
+                people.append(label)
+        times = {time_text(instant(t)) for t in self._index.values(run, "prov:startedAtTime")}
+        if not (times and programs and (action := text(run, "adfmeta:action"))):
             return None
-        instants = set(map(instant, times))
         person = "\n".join(sorted(people)) if people else None
         reason, software = text(run, "adfmeta:reason"), "\n".join(sorted(programs))
-        return (
-            run_id(action, instants.pop(), person, reason, software) if len(instants) == 1 else ""
-        )
+        return content_id(action, "\n".join(times), person, reason, software)
 
 
 def _finding(what: str, status: Status) -> Finding:
-    message = f"the description {what}. {_RESTORE}"
+    message = f"the description {what}. Restore it from a copy"
     return Finding(FindingKind.DESCRIPTION, "/", message, status=status)

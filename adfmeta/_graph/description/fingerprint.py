@@ -1,17 +1,17 @@
 """The canonical serialization of a description, for its fingerprints and IRIs.
 
-These bytes are a stored format, which docs/graph-model.md defines.
+These bytes are a stored format, which the manual defines.
 """
 
 from collections.abc import Iterable
-from datetime import datetime
 from functools import lru_cache
 from hashlib import sha256
 from typing import NamedTuple
 
+from adfmeta._digest.algorithms import hasher_for
 from adfmeta._digest.grid import Shape
-from adfmeta._digest.tree import Attribute, Node, Tree
-from adfmeta._graph.io.turtle import exact_bytes, time_text
+from adfmeta._digest.tree import Attribute, Blocks, Node, Tree
+from adfmeta._graph.io.turtle import exact_bytes
 from adfmeta._graph.vocabulary import CLASSES, DESCRIPTION_VERSION
 
 NODE_ID_LENGTH = 16  # hexadecimal digits; enough within one file
@@ -46,6 +46,7 @@ def identify(tree: Tree, version: int = DESCRIPTION_VERSION) -> tuple[str, dict[
 
 
 def user_block_text(digest: bytes | None) -> str | None:
+    """A tree's `user_block` as a description spells it."""
     return None if digest is None else digest.hex() or "none"
 
 
@@ -56,14 +57,21 @@ def record_fingerprint(fingerprint: str, tree: Tree) -> str:
     text = _record(fingerprint, *sums, str(tree.has_values).lower())
     text += _record(*_in_order(tree.missing_files))
     text += "".join(_in_order(_record(f.kind, f.path, f.message) for f in tree.known_damage))
+    if tree.ranges:
+        text += _record("ranges", str(tree.ranges.size), sha256(tree.ranges.digests).hexdigest())
+    if tree.replaces:
+        text += _record("replaces", tree.replaces)
     return sha256(exact_bytes(text)).hexdigest()
 
 
-def run_id(
-    action: str, started: datetime, agent: str | None, reason: str | None, software: str
-) -> str:
-    """`software` is the program's name, a space, and its version."""
-    return content_id(action, time_text(started), agent, reason, software)
+def file_iri(base: str, name: str, fingerprint: str) -> str:
+    """The IRI of one version of a file. `fingerprint` is that of its content."""
+    return f"{base}file-{content_id(name, fingerprint)}"
+
+
+def table_digest(algorithm: str, blocks: Blocks) -> bytes:
+    """The value of a hash dataset: the digest of its block digests."""
+    return hasher_for(algorithm)(blocks.digests).digest()
 
 
 def part_line(fingerprint: str, run: str | None) -> str:
@@ -72,6 +80,7 @@ def part_line(fingerprint: str, run: str | None) -> str:
 
 
 def description_fingerprint(run: str, settings: Settings, part_lines: Iterable[str]) -> str:
+    """Covers a description's run, its settings and its list of files."""
     follows = str(settings.follow_links).lower()
     head = _record(run, settings.folder, follows, *_in_order(settings.excludes))
     return sha256(exact_bytes(head + "".join(sorted(part_lines)))).hexdigest()
@@ -83,12 +92,14 @@ def content_id(*fields: str | None) -> str:
 
 
 def attribute_id(name: str, attribute: Attribute) -> str:
+    """The end of an attribute's IRI."""
     return sha256(exact_bytes(_attribute_record(name, attribute))).hexdigest()[:32]
 
 
 @lru_cache(maxsize=1024)
 def shape_text(shape: Shape) -> str:
-    """
+    """A shape as a description spells it.
+
     >>> shape_text((6000, 256)), shape_text(())
     ('[6000,256]', '[]')
     """

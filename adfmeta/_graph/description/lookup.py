@@ -7,12 +7,12 @@ subjects of a property, they load in bulk.
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
-from functools import cached_property
 from typing import Any
 
 import pyoxigraph as ox
 
-from adfmeta._graph.description.statements import Index, plain_value, without_collection
+from adfmeta._graph.description.save import AS_WRITTEN
+from adfmeta._graph.description.statements import Index, add_value, plain_value, without_collection
 from adfmeta._graph.io.turtle import PERCENT_ENCODED, percent_decoded, percent_encoded
 from adfmeta._graph.stores.embedded import reading, store_quads
 from adfmeta._graph.vocabulary import ALLOTROPE, expand, shorten, usual_term
@@ -22,20 +22,18 @@ _LOOK_UPS = 3000
 _ENCODED_SUFFIX = f'"^^<{PERCENT_ENCODED}>'
 
 
-class LookupIndex(Index, ABC):
+class _LookupIndex(Index, ABC):
     """Single look-ups know only the terms that adfmeta writes. Loading knows all spellings."""
 
     def __init__(self) -> None:
         super().__init__(())
         self._left = _LOOK_UPS
         self._loaded: set[str] = set()
+        # Other programs' files have no adfmeta:path to be found by.
+        self.is_looking_up = bool(self.some_having("adfmeta:fingerprint", 1))
 
-    @property
-    def is_looking_up(self) -> bool:
-        return self._left > 0
-
-    def stop_looking_up(self) -> None:
-        self._left = 0
+    def load_all(self) -> None:
+        self.is_looking_up = False
 
     def values(self, subject: str, predicate: str) -> Sequence[str]:
         if predicate in self._loaded or not self._may_look_up(predicate):
@@ -56,22 +54,16 @@ class LookupIndex(Index, ABC):
         return super().objects(predicate)
 
     def _may_look_up(self, predicate: str) -> bool:
-        if self._left:
-            self._left -= 1
-            return True
-        self._require(predicate)
-        return False
+        self._left -= 1
+        if self._left < 0 or not self.is_looking_up:
+            self._require(predicate)
+        return self.is_looking_up
 
     def _require(self, predicate: str) -> None:
-        self.stop_looking_up()
+        self.is_looking_up = False
         if predicate not in self._loaded:
-            with without_collection():
-                self._load(predicate)
+            self._load(predicate)
             self._loaded.add(predicate)
-
-    @abstractmethod
-    def some_having(self, predicate: str, count: int) -> list[str]:
-        """Up to `count` subjects of `predicate`, without loading the rest."""
 
     @abstractmethod
     def _objects(self, subject: str, predicate: str) -> Iterable[str]: ...
@@ -83,14 +75,15 @@ class LookupIndex(Index, ABC):
     def _load(self, predicate: str) -> None: ...
 
 
-class HdtIndex(LookupIndex):
+class HdtIndex(_LookupIndex):
     """Every CRC is checked on opening."""
 
     def __init__(self, data: bytes, name: str) -> None:
         from adfmeta.hdt._table import Table
 
-        super().__init__()
         self.table = Table(data, name)
+        self.is_as_written = self.table.has_mark(AS_WRITTEN)
+        super().__init__()
 
     def some_having(self, predicate: str, count: int) -> list[str]:
         return list(map(_from_hdt, self.table.first_subjects(expand(predicate), count)))
@@ -104,20 +97,18 @@ class HdtIndex(LookupIndex):
         terms += [f'"{encoded}{_ENCODED_SUFFIX}'] if encoded else []
         return (_from_hdt(s) for term in terms for s in self.table.subjects(predicate, term))
 
+    @without_collection()
     def _load(self, predicate: str) -> None:
-        for spelling in self._spellings.get(predicate, ()):
-            subjects, objects = self.table.pairs(spelling, _from_hdt)
-            self._add(predicate, subjects, objects)
-
-    @cached_property
-    def _spellings(self) -> dict[str, list[str]]:
-        by_name: dict[str, list[str]] = {}
-        for iri in self.table.predicates():
-            by_name.setdefault(shorten(usual_term(iri)), []).append(iri)
-        return by_name
+        said = self._by_name[predicate] = {}
+        for spelling in self.table.predicates():
+            if shorten(usual_term(spelling)) == predicate:
+                for subject, value in zip(*self.table.pairs(spelling, _from_hdt), strict=True):
+                    if said.setdefault(subject, value) is not value:
+                        add_value(said, subject, value)
 
 
 def as_hdt_node(subject: str) -> str:
+    """An IRI or a blank node's label as HDT spells it."""
     return subject if ":" in subject else f"_:{subject}"
 
 
@@ -131,18 +122,16 @@ def _from_hdt(term: str) -> str:
     return usual_term(term) if term.startswith(ALLOTROPE) else term
 
 
-class StoreIndex(LookupIndex):
+class StoreIndex(_LookupIndex):
     """Writers are kept out of the store until it has been loaded, or until `close`."""
 
     def __init__(self, folder: StrPath) -> None:
-        super().__init__()
-        self._folder = folder
-        self._is_loaded = False
-        self._opened = ExitStack()
+        self._folder, self._opened = folder, ExitStack()
         self._store = self._opened.enter_context(reading(folder))
+        super().__init__()
 
     def close(self) -> None:
-        self.stop_looking_up()
+        self.is_looking_up = False
         self._opened.close()
 
     def some_having(self, predicate: str, count: int) -> list[str]:
@@ -165,15 +154,14 @@ class StoreIndex(LookupIndex):
         try:
             yield from self._store.quads_for_pattern(subject, ox.NamedNode(predicate), value)
         except OSError:
-            self.stop_looking_up()
+            self.is_looking_up = False
             with self._opened:  # explains the error
                 raise
 
     def _load(self, predicate: str) -> None:
-        if not self._is_loaded:
+        if not self._loaded:
             self.close()
             self._fill(store_quads(self._folder))
-            self._is_loaded = True
 
 
 def _nodes(name: str) -> Iterator[ox.NamedNode | ox.BlankNode]:

@@ -35,6 +35,7 @@ class Stated(NamedTuple):
 
     @property
     def turtle(self) -> str:
+        """The statement, to follow another of the same subject."""
         value = self.value
         if value is None:
             return f" ;\n    adfmeta:omits {self.predicate}"
@@ -50,7 +51,7 @@ class Stated(NamedTuple):
 
 
 def attribute_value(name: str, attribute: Attribute, data: bytes | None) -> Stated:
-    """`data` is what the attribute's digest covers."""
+    """What an attribute's holder states of it. `data` is what its digest covers."""
     datatype, shape, _ = attribute
     value: str | int | float | None = None
     if data is not None and math.prod(shape or ()) <= MAX_VALUE_ELEMENTS:
@@ -63,7 +64,7 @@ def attribute_value(name: str, attribute: Attribute, data: bytes | None) -> Stat
 
 
 def dataset_value(node: Node) -> Stated | None:
-    """None unless `node` is a dataset of one element."""
+    """What a dataset of one element states of its value. None for any other node."""
     if node.kind is not Kind.DATASET or node.shape is None or math.prod(node.shape) != 1:
         return None
     has_digest = node.blocks is not None or node.content is not None
@@ -71,7 +72,17 @@ def dataset_value(node: Node) -> Stated | None:
     return Stated("adfmeta:value", _one_literal(found, ()))
 
 
+def members_by_group(tree: Tree) -> dict[str, list[str]]:
+    """The paths of each group's members, by the group's path."""
+    members: dict[str, list[str]] = {}
+    for path in tree.nodes:
+        if path != "/":
+            members.setdefault(parent_path(path), []).append(path)
+    return members
+
+
 def member_property(name: str) -> str:
+    """The property from a group to its member of this name, as Turtle spells it."""
     return _property("member", MEMBER, name)
 
 

@@ -14,12 +14,15 @@ from adfmeta._digest.tree import Kind, Node, Tree, child_path, last_name, parent
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta._graph.description.fingerprint import NODE_ID_LENGTH, identify
 from adfmeta._graph.description.read_node import NodeReader, integer, read_method
-from adfmeta._graph.description.read_record import EDITED, read_records, read_user_block, started
+from adfmeta._graph.description.read_record import EDITED, read_records, started
 from adfmeta._graph.description.statements import Index, without_collection
+from adfmeta._graph.description.write_file import is_in_summary
 from adfmeta._graph.vocabulary import ADFMETA, DESCRIPTION_VERSION, HDF
 
 Role = Literal["file", "object", "hash dataset"]
 
+_MAY_BE_IN_SUMMARY = "adfmeta:problem", "adfmeta:target", "adfmeta:otherFile"
+_REPEATED = {"prov:wasGeneratedBy": "prov:wasGeneratedBy", "prov:wasRevisionOf": "adfmeta:replaces"}
 _PATH = re.compile(r"/|(?:/[^/]++)++")
 
 
@@ -43,6 +46,7 @@ def read_trees(quads: Iterable[ox.Quad | ox.Triple]) -> list[Tree]:
 
 
 def distinct_trees(files: Iterable[Described]) -> list[Tree]:
+    """The trees of `files`, each version once."""
     trees: dict[object, Tree] = {}
     for file in files:
         # A file that is a blank node stands twice in a graph that was loaded twice.
@@ -55,6 +59,7 @@ def distinct_trees(files: Iterable[Described]) -> list[Tree]:
 
 
 def file_subjects(index: Index) -> set[str]:
+    """Each node that stands for a version of a file, ours or another program's."""
     return {
         *index.subjects("rdf:type", ADFMETA + "File"),
         *index.subjects("rdf:type", HDF + "File"),
@@ -64,17 +69,8 @@ def file_subjects(index: Index) -> set[str]:
     }
 
 
-def is_file(index: Index, subject: str) -> bool:
-    """Whether `subject` is among the `file_subjects`."""
-    return bool(
-        index.values(subject, "adfmeta:fingerprint")
-        or {ADFMETA + "File", HDF + "File"}.intersection(index.values(subject, "rdf:type"))
-        or index.values(subject, "hdf:rootGroup")
-        or index.subjects("adfmeta:inFile", subject)
-    )
-
-
 def file_name(index: Index, subject: str) -> str:
+    """A file's path, else its name, else the end of its IRI."""
     names = index.values(subject, "adfmeta:path") or index.values(subject, "hdf:name")
     if names:
         return names[0]
@@ -85,7 +81,7 @@ def read_files(index: Index, subjects: Iterable[str] | None = None) -> list[Desc
     """Those files, or all: by name, and the oldest version first."""
     chosen = file_subjects(index) if subjects is None else subjects
     with without_collection():
-        files = [_FileReader(index, subject).read() for subject in chosen]
+        files = [FileReader(index, subject).read() for subject in chosen]
     return sorted(files, key=lambda file: (file.tree.name, file.time, file.subject))
 
 
@@ -105,39 +101,46 @@ def owners(index: Index, files: Iterable[Described]) -> dict[str, tuple[Describe
     return found
 
 
-class _FileReader:
+class FileReader:
+    """Reads the file whose node is `subject`, once."""
+
     def __init__(self, index: Index, subject: str) -> None:
         self._index = index
         self._subject = subject
-        self._tree = Tree("", "", "")
+        self._tree = Tree("", "", "", iri=subject if ":" in subject else None)
         self._paths: dict[str, str] = {}
+        self._version = integer(index.values(subject, "adfmeta:formatVersion"))
         self._is_ours = bool(
-            ADFMETA + "File" in index.values(subject, "rdf:type")
-            or index.values(subject, "adfmeta:fingerprint")
+            index.values(subject, "adfmeta:fingerprint")
+            or ADFMETA + "File" in index.values(subject, "rdf:type")
             or index.values(subject, "adfmeta:formatVersion")
             or index.subjects("adfmeta:inFile", subject)
         )
         self._nodes = NodeReader(index, self._tree, is_ours=self._is_ours)
 
+    def summary(self) -> Tree:
+        """Only the nodes that are `is_in_summary`. They are not checked against the fingerprint."""
+        index, tree = self._index, self._tree
+        if self._read_head():
+            nodes = [
+                self._nodes.outline(subject, path)
+                for subject in index.subjects("adfmeta:inFile", self._subject)
+                for path in index.values(subject, "adfmeta:path")
+                if path == "/" or any(index.values(subject, each) for each in _MAY_BE_IN_SUMMARY)
+            ]
+            nodes.sort(key=lambda node: path_order(node.path))
+            tree.nodes = {node.path: node for node in nodes if is_in_summary(node)}
+        return tree
+
     def read(self) -> Described:
+        """The whole tree, checked."""
         tree = self._tree
-        self._read_name()
-        self._read_method()
-        version = integer(self._index.values(self._subject, "adfmeta:formatVersion"))
-        if version is not None and version > DESCRIPTION_VERSION:
-            tree.nodes["/"] = Node("/", Kind.UNKNOWN, attributes=None)
-            self._fault(
-                "/", f"has format {version}, which needs a newer adfmeta", Status.UNVERIFIABLE
-            )
-        else:
-            if version == DESCRIPTION_VERSION:
-                tree.user_block = read_user_block(self._index, self._subject, self._nodes)
-                read_records(self._index, self._subject, tree, self._nodes)
+        if self._read_head():
             self._read_nodes()
             self._read_root()
             self._put_in_order()
             if self._is_ours:
-                self._check_fingerprint(version)
+                self._check_fingerprint(self._version)
         tree.findings = list(dict.fromkeys(tree.findings))
         paths = {subject: path for subject, path in self._paths.items() if path in tree.nodes}
         time = started(self._index, self._index.values(self._subject, "adfmeta:describedIn"))
@@ -147,11 +150,21 @@ class _FileReader:
         self._nodes.path = path
         self._nodes.fault(what, status)
 
-    def _read_name(self) -> None:
+    def _read_head(self) -> bool:
+        """The file's name, method and records. False if its format is too new to go on."""
+        version = self._version or 1
         names = self._index.values(self._subject, "adfmeta:path")
         if self._is_ours and len(names) != 1:
             self._fault("/", f"gives {len(names)} paths for this file")
         self._tree.name = file_name(self._index, self._subject)
+        self._read_method()
+        if version > DESCRIPTION_VERSION:
+            self._tree.nodes["/"] = Node("/", Kind.UNKNOWN, attributes=None)
+            message = f"has format {version}, which needs a newer adfmeta"
+            self._fault("/", message, Status.UNVERIFIABLE)
+        elif version > 1:
+            read_records(self._index, self._subject, self._tree, self._nodes)
+        return version <= DESCRIPTION_VERSION
 
     def _read_method(self) -> None:
         index, subject = self._index, self._subject
@@ -233,6 +246,8 @@ class _FileReader:
         fingerprint, ids = identify(self._tree, version or 1)
         if not version or not recorded:
             self._fault("/", "lacks its format version or its fingerprint")
+        elif version > 2 and not self._states_provenance():
+            self._fault("/", EDITED)
         if not recorded or list(recorded) == [fingerprint] or self._tree.findings:
             return
         # Our IRIs end in a digest of the node's facts, which tells where the edit is.
@@ -245,6 +260,15 @@ class _FileReader:
         status = Status.DAMAGED if edited or _is_known(self._tree) else Status.UNVERIFIABLE
         for path in sorted(edited) or ["/"]:
             self._fault(path, EDITED, status)
+
+    def _states_provenance(self) -> bool:
+        """Whether the file's PROV terms repeat what its records say. Users may have added more."""
+        index, file = self._index, self._subject
+        records = index.values(file, "adfmeta:record")
+        return all(
+            set(index.across(records, covered)).issubset(index.values(file, repeated))
+            for repeated, covered in _REPEATED.items()
+        )
 
 
 def _is_known(tree: Tree) -> bool:

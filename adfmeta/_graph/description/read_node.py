@@ -12,11 +12,11 @@ from adfmeta._digest.grid import Grid, Shape
 from adfmeta._digest.rules import longs
 from adfmeta._digest.tree import Attribute, Blocks, Kind, Node, Tree
 from adfmeta._errors import Status
+from adfmeta._graph.description.fingerprint import table_digest
 from adfmeta._graph.description.statements import Index
-from adfmeta._graph.description.write import table_digest
 from adfmeta._graph.vocabulary import ADFMETA, CLASSES, LOC_HASH, expand, shorten
 
-KINDS = {expand(name): kind for kind, name in CLASSES.items()}
+_KINDS = {expand(name): kind for kind, name in CLASSES.items()}
 _SHAPE = re.compile(r"\[(?:[0-9]{1,20}(?:,[0-9]{1,20}){0,63})?\]")
 _INTEGER = re.compile(r"\+?[0-9]{1,20}")
 _HEXADECIMAL = re.compile("(?:[0-9a-f]{2})++")
@@ -31,6 +31,7 @@ class Method(NamedTuple):
 
 
 def read_method(index: Index, methods: Sequence[str]) -> Method:
+    """What the nodes `methods` say together."""
     # In the specification's oldest form, the method is the algorithm itself.
     iris = index.across(methods, "adf-audit:hasDigestAlgorithm") or [
         method for method in methods if method.startswith((LC_HASH, LOC_HASH))
@@ -58,6 +59,7 @@ def integer(values: Sequence[str]) -> int | None:
 
 
 def from_base64(text: str) -> bytes | None:
+    """None unless `text` is exactly what an encoder gives."""
     try:
         value = a2b_base64(text)
     except ValueError:
@@ -66,12 +68,8 @@ def from_base64(text: str) -> bytes | None:
     return value if b2a_base64(value, newline=False).decode() == text else None
 
 
-def from_hexadecimal(text: str) -> bytes | None:
-    return bytes.fromhex(text) if _HEXADECIMAL.fullmatch(text) else None
-
-
 @lru_cache(maxsize=1024)
-def parse_shape(text: str) -> Shape | None:
+def _parse_shape(text: str) -> Shape | None:
     return tuple(map(int, re.findall("[0-9]+", text))) if _SHAPE.fullmatch(text) else None
 
 
@@ -87,11 +85,13 @@ class NodeReader:
         self.path = "/"
 
     def fault(self, what: str, status: Status = Status.DAMAGED) -> None:
+        """Add a finding at `path`. `what` continues "the description"."""
         self._tree.findings.append(
             Finding(FindingKind.DESCRIPTION, self.path, f"the description {what}", status=status)
         )
 
     def one(self, subject: str, predicate: str) -> str | None:
+        """The only value, or None. Several are a fault."""
         values = self._index.values(subject, predicate)
         if len(values) == 1:
             return values[0]
@@ -100,29 +100,35 @@ class NodeReader:
         return None
 
     def hexadecimal(self, subject: str, predicate: str) -> bytes | None:
+        """The bytes that the only value spells, or None. Other text is a fault."""
         text = self.one(subject, predicate)
-        value = None if text is None else from_hexadecimal(text)
-        if text is not None and value is None:
+        if text is not None and not _HEXADECIMAL.fullmatch(text):
             self.fault(f"gives {text[:80]!r} as {predicate}")
-        return value
+            return None
+        return None if text is None else bytes.fromhex(text)
 
-    def node(self, subject: str, path: str) -> Node:
-        self.path = path
-        shape = self._shape_of(subject)
-        node = Node(
+    def outline(self, subject: str, path: str) -> Node:
+        """The node without its attributes, blocks and values."""
+        self.path, values = path, self._index.values
+        return Node(
             path,
             self._kind(subject),
-            self.digest(self._index.values(subject, "adf-audit:hasDigest")),
+            self.digest(values(subject, "adf-audit:hasDigest")),
             self.one(subject, "adfmeta:datatype"),
-            shape,
-            self._blocks(subject, shape),
-            self.one(subject, "adfmeta:target"),
-            self.one(subject, "adfmeta:problem"),
-            self._attributes_of(subject),
-            other_files=tuple(self._index.values(subject, "adfmeta:otherFile")),
-            fill_value=self._digest_value(self._index.values(subject, "adfmeta:fillValueDigest")),
-            content=self._digest_value(self._index.values(subject, "adfmeta:valueDigest")),
+            self._shape_of(subject),
+            target=self.one(subject, "adfmeta:target"),
+            problem=self.one(subject, "adfmeta:problem"),
+            attributes=None,
+            other_files=tuple(values(subject, "adfmeta:otherFile")),
+            fill_value=self._digest_value(values(subject, "adfmeta:fillValueDigest")),
+            content=self._digest_value(values(subject, "adfmeta:valueDigest")),
         )
+
+    def node(self, subject: str, path: str) -> Node:
+        """The whole node."""
+        node = self.outline(subject, path)
+        node.blocks = self._blocks(subject, node.shape)
+        node.attributes = self._attributes_of(subject)
         if self._tree.has_values:
             self._read_values(subject, node)
         return node
@@ -189,7 +195,7 @@ class NodeReader:
         return value
 
     def _kind(self, subject: str) -> Kind:
-        kinds = [KINDS[name] for name in self._index.values(subject, "rdf:type") if name in KINDS]
+        kinds = [_KINDS[name] for name in self._index.values(subject, "rdf:type") if name in _KINDS]
         if len(kinds) == 1:
             return kinds[0]
         if kinds or self._is_ours:
@@ -199,7 +205,7 @@ class NodeReader:
 
     def _shape_of(self, subject: str) -> Shape | None:
         text = self.one(subject, "adfmeta:shape")
-        shape = None if text is None else parse_shape(text)
+        shape = None if text is None else _parse_shape(text)
         if text is not None and shape is None:
             self.fault(f"gives {text[:80]!r} as a shape")
         return shape

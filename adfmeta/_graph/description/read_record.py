@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from adfmeta._digest.findings import Finding
-from adfmeta._digest.tree import FileBytes, Tree
+from adfmeta._digest.tree import FileBytes, Ranges, Tree
 from adfmeta._graph.description.fingerprint import record_fingerprint
-from adfmeta._graph.description.read_node import NodeReader, integer
+from adfmeta._graph.description.read_node import NodeReader, from_base64, integer
 from adfmeta._graph.description.statements import Index
 
 EDITED = "was edited or is incomplete, as its fingerprint shows. Restore it from a copy"
@@ -16,6 +16,8 @@ NEVER = datetime.min.replace(tzinfo=UTC)
 
 def read_records(index: Index, file: str, tree: Tree, nodes: NodeReader) -> None:
     """Check each record of `file`, and give `tree` what the newest says."""
+    is_none = list(index.values(file, "adfmeta:userBlock")) == ["none"]
+    tree.user_block = b"" if is_none else nodes.hexadecimal(file, "adfmeta:userBlock")
     records = index.values(file, "adfmeta:record")
     runs = index.across(records, "prov:wasGeneratedBy")
     if not runs or list(runs) != list(index.values(file, "adfmeta:describedIn")):
@@ -27,21 +29,25 @@ def read_records(index: Index, file: str, tree: Tree, nodes: NodeReader) -> None
     fingerprint = "".join(index.values(file, "adfmeta:fingerprint"))
     has_values = False
     for record in records:
-        read_record(index, record, tree, nodes)
+        _read_record(index, record, tree, nodes)
         has_values |= tree.has_values
         stated = list(index.values(record, "adfmeta:recordFingerprint"))
         if stated != [record_fingerprint(fingerprint, tree)]:
             nodes.fault(EDITED)
-            tree.file_bytes = None
+            tree.file_bytes = tree.ranges = None
     tree.has_values = has_values
 
 
-def read_record(index: Index, record: str, tree: Tree, nodes: NodeReader) -> None:
+def _read_record(index: Index, record: str, tree: Tree, nodes: NodeReader) -> None:
     size = integer(index.values(record, "dcat:byteSize"))
     sha256 = nodes.hexadecimal(record, "adfmeta:sha256")
     blake3 = nodes.hexadecimal(record, "adfmeta:blake3")
     is_whole = size is not None and sha256 and blake3
     tree.file_bytes = FileBytes(size or 0, sha256 or b"", blake3 or b"") if is_whole else None
+    range_size = integer(index.values(record, "adfmeta:rangeSize"))
+    digests = from_base64(nodes.one(record, "adfmeta:rangeDigests") or "")
+    tree.ranges = Ranges(range_size, digests) if range_size and digests else None
+    tree.replaces = nodes.one(record, "adfmeta:replaces")
     tree.missing_files = tuple(index.values(record, "adfmeta:missingFile"))
     tree.has_values = is_true(index.values(record, "adfmeta:hasValues"))
     terms = "adfmeta:findingKind", "adfmeta:objectPath", "adfmeta:message"
@@ -52,13 +58,8 @@ def read_record(index: Index, record: str, tree: Tree, nodes: NodeReader) -> Non
     tree.known_damage = tuple(Finding(*fields) for fields in sorted(damage))
 
 
-def read_user_block(index: Index, file: str, nodes: NodeReader) -> bytes | None:
-    if list(index.values(file, "adfmeta:userBlock")) == ["none"]:
-        return b""
-    return nodes.hexadecimal(file, "adfmeta:userBlock")
-
-
 def is_true(values: Sequence[str]) -> bool:
+    """Whether a boolean is stated, and true."""
     return bool(values) and set(values) <= {"true", "1"}
 
 
@@ -68,6 +69,7 @@ def started(index: Index, runs: Sequence[str]) -> datetime:
 
 
 def instant(text: str) -> datetime:
+    """The time that an xsd:dateTime gives, or NEVER."""
     try:
         time = datetime.fromisoformat(text)
         return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)

@@ -8,12 +8,13 @@ from adfmeta._digest.tree import Tree
 from adfmeta._errors import AdfmetaError
 from adfmeta._graph.description.contents import Contents, Settings
 from adfmeta._graph.description.lookup import HdtIndex, as_hdt_node
-from adfmeta._graph.description.save import AS_WRITTEN, as_ntriples, write_description
+from adfmeta._graph.description.own_turtle import OwnTurtle
+from adfmeta._graph.description.save import write_description, write_hdt
 from adfmeta._graph.description.statements import Index
 from adfmeta._graph.description.write import TurtleFragment, describe_turtle
 from adfmeta._graph.io.formats import HDT, TURTLE, Format, output_format
 from adfmeta._graph.io.load import read_own_turtle
-from adfmeta._graph.io.save import open_output, write_quads
+from adfmeta._graph.io.save import write_quads
 from adfmeta._graph.run import Run
 from adfmeta._types import StrPath
 
@@ -31,50 +32,49 @@ def write_update(
 ) -> None:
     """Write `old` without the names in `drop`, and with `files`. `settings` default to the old.
 
-    `old` comes from `open_contents`, and stays usable when `output` replaces its file.
+    `old` comes from `open_contents`, and stays usable when `output` replaces its file. If it is
+    not whole this raises AdfmetaError, as a new list of files would hide that.
     """
     if faults := old.faults():
-        # A new list of files would hide the fault.
-        cause, _, advice = faults[0].message.rpartition(". ")
-        raise AdfmetaError(cause, f"{advice}, or describe everything again without --update.")
+        raise AdfmetaError(faults[0].message, "Or describe everything again, without --update.")
+    index, format, drop = old.index, output_format(output, format), set(drop)
     dropped = {file for name in drop for file in old.subjects(name)}
-    parts = old.parts_without(dropped)
-    describe = partial(
-        describe_turtle, files, run, base, settings or old.settings, kept_parts=parts
-    )
-    format = output_format(output, format)
-    if format is TURTLE and old.own_turtle:
-        write_description(
-            describe(kept_text=old.own_turtle.without(dropped)), output, format=format
-        )
+    names = {file: name for name in old.names() if name not in drop for file in old.subjects(name)}
+    parts, settings = old.lists.parts_of(names), settings or old.settings
+    describe = partial(describe_turtle, files, run, base, settings, kept_parts=parts)
+    if format is TURTLE and isinstance(index, OwnTurtle):
+        write_description(describe(kept_text=[index.without(dropped)]), output, format=format)
         return
-    gone = _nodes_to_remove(old.whole_index, dropped, old.lists.subjects())
-    if format is HDT and isinstance(old.index, HdtIndex):
-        from adfmeta.hdt._bulk import write_from_ntriples
-
-        kept_triples = old.index.table.without(map(as_hdt_node, gone), dropped)
-        mark = AS_WRITTEN if old.is_as_written else None
-        with open_output(output) as stream:
-            write_from_ntriples(as_ntriples(describe()), stream, onto=kept_triples, mark=mark)
+    index.load_all()
+    gone = _nodes_to_remove(index, dropped, old.lists.subjects())
+    if format is HDT and isinstance(index, HdtIndex):
+        triples = index.table.without(map(as_hdt_node, gone), dropped)
+        write_hdt(describe(), output, onto=triples, is_as_written=index.is_as_written)
         return
+    *new, last = read_own_turtle(describe())
+    restated = set(new)
     remaining = (
         quad
         for quad in old.quads
         if getattr(quad.subject, "value", None) not in gone
         and getattr(quad.object, "value", None) not in dropped
+        and quad not in restated
     )
-    # The list of files comes first, or a cut could leave a sound description of version 1.
-    write_quads(chain(read_own_turtle(describe()), remaining), output, format=format)
+    # The list of files begins before the kept entries and ends after them, so that any cut shows.
+    write_quads(chain(new, remaining, [last]), output, format=format)
 
 
 def _nodes_to_remove(index: Index, files: set[str], lists: list[str]) -> set[str]:
     """These files and lists, all that belongs to them, and what only they share."""
 
     def forward(subjects: Iterable[str], predicate: str) -> set[str]:
-        return {value for each in subjects for value in index.values(each, predicate)}
+        return set(index.across(list(subjects), predicate))
 
     def backward(predicate: str, values: Iterable[str]) -> set[str]:
         return {subject for each in values for subject in index.subjects(predicate, each)}
+
+    def unused(nodes: set[str], *predicates: str) -> set[str]:
+        return {n for n in nodes if all(gone.issuperset(index.subjects(p, n)) for p in predicates)}
 
     objects, records = backward("adfmeta:inFile", files), forward(files, "adfmeta:record")
     table_digests = backward("adf-hash:checksumDatasetOf", objects)
@@ -82,15 +82,6 @@ def _nodes_to_remove(index: Index, files: set[str], lists: list[str]) -> set[str
     gone = {*files, *lists, *objects, *records, *table_digests, *tables}
     gone |= forward(objects, "adf-audit:hasDigest") | forward(tables, "adfmeta:blockPack")
     gone |= forward(records, "adfmeta:knownDamage")
-    runs = forward([*lists, *records], "prov:wasGeneratedBy")
-    for shared, predicates in (
-        (forward(objects, "adfmeta:attribute"), ["adfmeta:attribute"]),
-        (
-            runs | forward(files, "adfmeta:describedIn"),
-            ["prov:wasGeneratedBy", "adfmeta:describedIn"],
-        ),
-    ):
-        gone |= {
-            s for s in shared if all(gone.issuperset(index.subjects(p, s)) for p in predicates)
-        }
-    return gone
+    runs = forward(lists, "prov:wasGeneratedBy") | forward(files, "adfmeta:describedIn")
+    gone |= unused(runs, "prov:wasGeneratedBy", "adfmeta:describedIn")
+    return gone | unused(forward(objects, "adfmeta:attribute"), "adfmeta:attribute")

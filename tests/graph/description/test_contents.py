@@ -6,18 +6,18 @@ from datetime import timedelta
 
 import pyoxigraph as ox
 import pytest
-from graph.samples import RUN, mutations, other_trees, parsed, sample_tree, sha, turtle
+from graph.samples import EXTENSIONS, RUN, mutations, other_trees, parsed, sample_tree, sha, turtle
 from support import DATA
 
 import adfmeta
 from adfmeta import AdfmetaError, Finding, Status
-from adfmeta._digest.tree import Attribute, FileBytes, Kind, Node, Tree
+from adfmeta._digest.tree import Attribute, FileBytes, Kind, Node, Ranges, Tree
 from adfmeta._graph.description import lookup
 from adfmeta._graph.description.contents import Contents, Settings, open_contents
 from adfmeta._graph.description.read import read_trees
 from adfmeta._graph.description.save import write_description
 from adfmeta._graph.description.update import write_update
-from adfmeta._graph.description.write import describe_turtle, fragment_of
+from adfmeta._graph.description.write import describe_turtle, fragment_of, pack, unpack
 from adfmeta._graph.io.load import read_quads
 from adfmeta._graph.io.save import write_quads
 
@@ -30,6 +30,7 @@ def recorded(name, blocks=3):
     tree = sample_tree(name, blocks)
     tree.file_bytes, tree.user_block = FileBytes(len(name), sha(name), sha(f"b3 {name}")), b""
     tree.nodes["/other"].other_files = tree.missing_files = ("other.h5",)
+    tree.ranges, tree.replaces = Ranges(1 << 20, sha(name)), "urn:x:earlier"
     tree.nodes["/g"].attributes = {"own": Attribute("int8", (), sha(name))}
     return tree
 
@@ -76,7 +77,7 @@ def test_each_form_gives_what_was_written(tmp_path, monkeypatch, form, look_ups)
             assert (found.time(tree.name), found.faults(tree.name)) == (RUN.started, [])
         assert found.summary("a/run.h5").nodes["/other"].other_files == ("other.h5",)
         assert found.some_names(9) == list(found.names()) == sorted(tree.name for tree in trees)
-        assert (len(found), found.settings, found.faults()) == (5, SETTINGS, [])
+        assert (len(found.names()), found.settings, found.faults()) == (5, SETTINGS, [])
 
 
 @pytest.mark.parametrize("form", ["hdt", "store"])
@@ -95,6 +96,9 @@ def test_an_edit_shows_in_the_summary(tmp_path, form):
         ('"int16"', '"uint16"', "/g/x"),
         (sha("a/run.h5").hex(), sha("other").hex(), "/"),
         ('adfmeta:missingFile "other.h5" ;', "", "/"),
+        ("rangeSize 1048576", "rangeSize 1024", "/"),
+        ("adfmeta:replaces <urn:x:earlier>", "adfmeta:replaces <urn:x:other>", "/"),
+        ("wasRevisionOf <urn:x:earlier>", "wasRevisionOf <urn:x:other>", "/"),
         ('userBlock "none"', f'userBlock "{sha("").hex()}"', "/"),
     ]:
         assert old in text
@@ -124,14 +128,52 @@ def test_an_hdt_header_vouches_only_for_its_own_triples(tmp_path):
     assert [f.path for f in open_contents(path).summary("a/run.h5").findings] == ["/g/x"]
 
 
-def test_a_cut_at_any_statement_is_found():
-    text = turtle(*other_trees())
-    first = text.index("adfmeta:record")
-    cuts = [at + 3 for at in range(first, len(text)) if text.startswith(" .\n", at)][:-1]
-    assert len(cuts) > 10
-    for cut in cuts:
-        faults = Contents.of(parsed(text[:cut])).faults()
-        assert [fault.status for fault in faults] == [Status.UNVERIFIABLE], text[:cut]
+def seen_in(path):
+    """All that a check would take from a description. None if it is refused."""
+    try:
+        found = open_contents(path)
+        return None if found.faults() else [found.versions(name) for name in found.names()]
+    except AdfmetaError:
+        return None
+
+
+def written(folder, name):
+    write_description(describe_turtle(archive()[2:4], RUN, None, SETTINGS), folder / name)
+
+
+def sorted_by_hdt(folder, name):
+    written(folder, "d.hdt")
+    adfmeta.convert(folder / "d.hdt", folder / name)
+
+
+def updated_from_version_1(folder, name):
+    old = open_contents(DATA / "v1" / "description.ttl")
+    write_update(old, folder / name, [], LATER, drop=set(old.names()) - {"notes.txt"})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("make", "form"),
+    [(written, form) for form in EXTENSIONS]
+    + [(make, form) for make in (sorted_by_hdt, updated_from_version_1) for form in ("nt", "ttl")],
+)
+def test_a_cut_is_never_read_as_a_shorter_description(tmp_path, make, form):
+    make(tmp_path, f"d.{form}")
+    data, whole = (tmp_path / f"d.{form}").read_bytes(), seen_in(tmp_path / f"d.{form}")
+    line_ends = [at + 1 for at, byte in enumerate(data) if byte == 10]
+    assert whole and not any(tree.findings for (tree,) in whole)
+    for size in 0, *line_ends, *random.Random(form).sample(range(len(data)), 100):
+        (tmp_path / f"cut.{form}").write_bytes(data[:size])
+        assert seen_in(tmp_path / f"cut.{form}") in (None, whole), data[:size][-300:]
+
+
+def test_packed_fragments_keep_their_own_runs():
+    first, second = archive()[:2]
+    blobs = pack(fragment_of(first, RUN, None)), pack(fragment_of(second, LATER, None))
+    found = Contents.of(parsed(turtle(*map(unpack, blobs), run=replace(LATER, reason="export"))))
+    assert (found.versions(first.name), found.time(first.name)) == ([first], RUN.started)
+    assert (found.versions(second.name), found.time(second.name)) == ([second], LATER.started)
+    assert not found.faults()
 
 
 @pytest.mark.slow
@@ -152,7 +194,8 @@ def test_no_edit_of_the_whole_goes_unnoticed():
             unnoticed.add(quad.predicate.value.replace("#", ":").rpartition(":")[2])
     # The path may be corrected. The others only repeat what is covered, or add nothing to it.
     assert original
-    assert unnoticed <= {"path", "type", "used", "omits", "hasDigest", "hasDigestMethod"}
+    provenance = "wasDerivedFrom", "wasGeneratedBy"
+    assert unnoticed <= {"path", "type", "omits", "hasDigest", "hasDigestMethod", *provenance}
 
 
 def test_a_path_may_be_corrected_and_a_part_verifies_its_own_files():
@@ -193,7 +236,7 @@ def test_updates_keep_drop_and_add(tmp_path, form):
         expected = {name: entry for name, entry in expected.items() if name not in drop}
         expected |= {tree.name: (tree, run) for tree in new}
 
-        assert open_contents(path).is_as_written == (form != "nt")
+        assert open_contents(path).index.is_as_written == (form != "nt")
         found = Contents.of(read_quads(path))
         assert (found.faults(), found.settings) == ([], SETTINGS)
         assert {n: (*found.versions(n), found.time(n)) for n in found.names()} == {

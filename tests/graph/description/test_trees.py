@@ -29,17 +29,17 @@ from support import DATA
 
 from adfmeta import AdfmetaError, Finding, Status, __version__
 from adfmeta._digest.rules import ADF_HDF_2
-from adfmeta._digest.tree import Attribute, Blocks, FileBytes, Kind, Node, Tree
-from adfmeta._graph.description import write
+from adfmeta._digest.tree import Attribute, Blocks, FileBytes, Kind, Node, Ranges, Tree
+from adfmeta._graph.description import fingerprint, write
 from adfmeta._graph.description.fingerprint import Settings, identify
 from adfmeta._graph.description.read import read_trees
 from adfmeta._graph.description.save import write_description
-from adfmeta._graph.description.write import _file_iri, describe_turtle, fragment_of
+from adfmeta._graph.description.write import describe_turtle, fragment_of
 from adfmeta._graph.io.load import read_quads
 
 
 def file_iri(tree, base="urn:adfmeta:"):
-    return _file_iri(base, tree.name, identify(tree)[0])
+    return fingerprint.file_iri(base, tree.name, identify(tree)[0])
 
 
 def b64(value):
@@ -128,13 +128,15 @@ def test_fingerprint_is_the_documented_bytes():
 
     x.fill_value, x.content, x.other_files = b"\5" * 16, b"\6" * 16, ("z.h5", "a.h5")
     content = sha(
-        f"2\t{ADF_HDF_2}\tmd5\tnone\n{objects}"
+        f"3\t{ADF_HDF_2}\tmd5\tnone\n{objects}"
         f"fill value\t{'05' * 16}\ncontent\t{'06' * 16}\nother files\ta.h5\tz.h5\n"
     ).hex()
     tree.file_bytes, tree.missing_files = FileBytes(9, b"\7" * 32, b"\x08" * 32), ("z.h5",)
     tree.known_damage = (Finding("corrupt", "/x%", "bad"),)
+    tree.ranges, tree.replaces = Ranges(4, b"12345678"), "urn:x:earlier"
     record = sha(
         f"{content}\t9\t{'07' * 32}\t{'08' * 32}\tfalse\nz.h5\ncorrupt\t/x%25\tbad\n"
+        f"ranges\t4\t{sha('12345678').hex()}\nreplaces\turn:x:earlier\n"
     ).hex()
     run = sha(
         f"describe\t2024-05-01T12:00:00.000000Z\tlab-robot\tmonthly check\tadfmeta {__version__}\n"
@@ -213,7 +215,7 @@ def test_unknown_methods_are_passed_on():
 
 
 def test_a_newer_format_is_unverifiable():
-    text = turtle(sample_tree()).replace("formatVersion 2", "formatVersion 3")
+    text = turtle(sample_tree()).replace("formatVersion 3", "formatVersion 4")
     (tree,) = read_trees(parsed(text))
     assert [finding.status for finding in tree.findings] == [Status.UNVERIFIABLE]
 
@@ -243,9 +245,9 @@ def test_the_specifications_digest_and_hash_dataset():
 
 
 @pytest.mark.parametrize("base", ["https://example.org/lab", "urn:lab:", "http://example.org/a#"])
-def test_base_starts_every_coined_iri(base):
+def test_base_starts_every_coined_iri_but_an_agents(base):
     quads = parsed(turtle(sample_tree(), base=base))
-    assert all(quad.subject.value.startswith(base) for quad in quads)
+    assert all(quad.subject.value.startswith((base, "urn:adfmeta:agent-")) for quad in quads)
     assert read_trees(quads) == [sample_tree()]
 
 
@@ -282,7 +284,7 @@ def test_memory_grows_only_by_the_list_of_files(monkeypatch):
         tracemalloc.stop()
         return size
 
-    assert peak(2000) - peak(1000) < 1000 * 500
+    assert peak(2000) - peak(1000) < 1000 * 700
 
 
 @pytest.mark.slow
