@@ -35,12 +35,13 @@ class Run:
     is_exact: bool = field(default=False, kw_only=True)
     is_edit: bool = field(default=False, kw_only=True)
     block_shape: BlockShape = field(default=None, kw_only=True)
+    version: str = field(default=__version__, kw_only=True)  # of adfmeta
 
 
 def run_id(run: Run) -> str:
     """The end of the run's IRI in a description: a digest of what is said of it."""
     started = time_text(run.started)
-    return content_id(run.action, started, run.agent, run.reason, f"adfmeta {__version__}")
+    return content_id(run.action, started, run.agent, run.reason, f"adfmeta {run.version}")
 
 
 def agent_iri(name: str) -> str:

@@ -10,7 +10,8 @@ import pyoxigraph as ox
 
 from adfmeta._digest.findings import Finding
 from adfmeta._digest.tree import Tree
-from adfmeta._graph.description.file_list import FileLists
+from adfmeta._errors import Status
+from adfmeta._graph.description.file_list import FileLists, list_fault
 from adfmeta._graph.description.fingerprint import Settings
 from adfmeta._graph.description.lookup import HdtIndex, StoreIndex
 from adfmeta._graph.description.own_turtle import OwnTurtle
@@ -121,9 +122,16 @@ class Contents:
         """
         if self.index.is_as_written:
             return []
-        if name is None:
-            return self.lists.faults(needs_files=not self)
-        return self.lists.edited_runs(self.index.across(self._known(name), "adfmeta:record"))
+        if name is not None:
+            return self.lists.edited_runs(self.index.across(self._known(name), "adfmeta:record"))
+        if found := self.lists.faults():
+            return found
+        # Another program may have sorted the statements, so that a cut took some of any file's.
+        for file in list(self.index.having("adfmeta:record")):
+            tree = FileReader(self.index, file).read().tree
+            if any(finding.status is Status.DAMAGED for finding in tree.findings):
+                return [list_fault(f"was cut off or edited where it describes {tree.name}")]
+        return [] if self or self.lists.subjects() else [list_fault("describes no file")]
 
     @cached_property
     def quads(self) -> list[ox.Quad | ox.Triple]:

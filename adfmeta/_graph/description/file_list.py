@@ -46,11 +46,8 @@ class FileLists:
         )
         return Settings() if newest is None else self._settings_of(newest)
 
-    def faults(self, *, needs_files: bool = False) -> list[Finding]:
-        """An edited run is damage. A list that is absent or does not fit leaves all open.
-
-        With `needs_files`, so does a graph without any list, which a cut may have left.
-        """
+    def faults(self) -> list[Finding]:
+        """An edited run is damage. A list that is absent or does not fit leaves all open."""
         index = self._index
         records, lists = set(index.objects("adfmeta:record")), self.subjects()
         if found := self.edited_runs([*records, *lists]):
@@ -63,9 +60,9 @@ class FileLists:
             or (self._line_of(file) and "1" in index.values(file, "adfmeta:formatVersion"))
             for file in index.subjects("rdf:type", ADFMETA + "File")
         )
-        if not messages and not (is_listed and has_records and (lists or not needs_files)):
+        if not messages and not (is_listed and has_records):
             messages = ["was cut off, or is only a part: its list of files is lost or incomplete"]
-        return [_finding(message, Status.UNVERIFIABLE) for message in messages]
+        return list(map(list_fault, messages))
 
     def edited_runs(self, holders: Iterable[str]) -> list[Finding]:
         """A finding if the run of one of these records or lists no longer gives its own IRI."""
@@ -74,7 +71,7 @@ class FileLists:
             coined = _COINED_RUN.search(run)
             if coined and self._run_id(run) not in (None, coined[1]):
                 message = "was edited where it says who made it, when or why"
-                return [_finding(message, Status.DAMAGED)]
+                return [list_fault(message, Status.DAMAGED)]
         return []
 
     @without_collection()
@@ -153,6 +150,7 @@ class FileLists:
         return content_id(action, "\n".join(times), person, reason, software)
 
 
-def _finding(what: str, status: Status) -> Finding:
+def list_fault(what: str, status: Status = Status.UNVERIFIABLE) -> Finding:
+    """A finding about a whole description. `what` continues "the description"."""
     message = f"the description {what}. Restore it from a copy"
     return Finding(FindingKind.DESCRIPTION, "/", message, status=status)

@@ -14,7 +14,13 @@ from itertools import chain, count, takewhile
 from typing import NamedTuple
 
 from adfmeta._digest.tree import Tree
-from adfmeta._graph.description.fingerprint import Settings, content_id, description_fingerprint
+from adfmeta._graph.description.fingerprint import (
+    Settings,
+    content_id,
+    description_fingerprint,
+    file_iri,
+    identify,
+)
 from adfmeta._graph.description.fingerprint import table_digest as table_digest
 from adfmeta._graph.description.metadata import members_by_group as members_by_group
 from adfmeta._graph.description.write_file import (
@@ -51,6 +57,11 @@ def fragment_of(tree: Tree, run: Run, base: str | None) -> TurtleFragment:
     """The Turtle of one file, for a `describe_turtle` with the same `base`."""
     writer = FileWriter(tree, run_id(run), checked_base(base))
     return TurtleFragment(writer.part, [*run_pieces(run), *writer.pieces()])
+
+
+def version_iri(tree: Tree, base: str | None) -> str:
+    """The IRI that a description gives `tree`. A fragment has it as `part.file`."""
+    return file_iri(checked_base(base), tree.name, identify(tree)[0])
 
 
 def pack(fragment: TurtleFragment) -> bytes:

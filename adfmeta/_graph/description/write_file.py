@@ -28,7 +28,6 @@ from adfmeta._graph.description.metadata import (
 from adfmeta._graph.io.turtle import binary_literal, iri, literal, time_literal
 from adfmeta._graph.run import Run, agent_iri, run_id
 from adfmeta._graph.vocabulary import CLASSES, DEFAULT_BASE, DESCRIPTION_VERSION, is_hdf5
-from adfmeta._version import __version__
 
 BLOCKS_PER_PACK = 1024
 DETAILS_START = "\n# details\n"
@@ -71,10 +70,10 @@ def is_in_summary(node: Node) -> bool:
 def run_pieces(run: Run) -> list[Piece]:
     """The run and its agents."""
     nodes = {
-        f"<{DEFAULT_BASE}agent-{content_id('adfmeta', __version__)}>": [
+        f"<{DEFAULT_BASE}agent-{content_id('adfmeta', run.version)}>": [
             "a prov:Agent, prov:SoftwareAgent",
             'rdfs:label "adfmeta"',
-            f"adfmeta:softwareVersion {literal(__version__)}",
+            f"adfmeta:softwareVersion {literal(run.version)}",
         ]
     }
     if run.agent is not None:

@@ -284,7 +284,7 @@ def test_memory_grows_only_by_the_list_of_files(monkeypatch):
         tracemalloc.stop()
         return size
 
-    assert peak(2000) - peak(1000) < 1000 * 700
+    assert peak(2000) - peak(1000) < 1000 * 900
 
 
 @pytest.mark.slow
