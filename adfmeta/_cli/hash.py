@@ -17,6 +17,7 @@ def hash(
     paths: shared.Paths,
     algorithm: shared.Algorithm = None,
     block_shape: shared.BlockShape = None,
+    as_json: shared.Json = False,
     jobs: shared.Jobs = None,
     scheduler: shared.Scheduler = None,
     timeout: shared.Timeout = STALL_TIMEOUT,
@@ -32,13 +33,13 @@ def hash(
     from adfmeta._verbs.hash import hash_each
 
     def show(result: "Result") -> None:
-        if isinstance(result, FileReport) and result.digest and not result.findings:
+        if not as_json and isinstance(result, FileReport) and result.digest and not result.findings:
             printer.write(_checksum_line(result.digest, result.path))
         printer.add(result)
 
     plan = plan_for(algorithm, block_shape)
     with (
-        Printer(quiet=True, success="hashed") as printer,
+        Printer(as_json=as_json, quiet=True, success="hashed") as printer,
         dispatching(jobs, scheduler, timeout) as dispatcher,
         Results(paths, None, None, show) as results,
     ):
@@ -48,10 +49,10 @@ def hash(
 
 def _checksum_line(digest: str, path: str) -> bytes:
     """As sha256sum writes it, except that no control character reaches a terminal."""
+    from adfmeta._platform import as_name
+    from adfmeta._records.checksum_lists import list_lines
     from adfmeta._report.text import printable
 
-    path = path.replace(os.sep, "/")  # else each backslash of Windows would be escaped
     if os.isatty(1):
-        return f"{digest}  {printable(path)}\n".encode()
-    escaped = path.replace("\\", "\\\\").replace("\n", "\\n").replace("\r", "\\r")
-    return os.fsencode(("" if escaped == path else "\\") + f"{digest}  {escaped}\n")
+        return f"{digest}  {printable(as_name(path))}\n".encode()
+    return b"".join(list_lines([(as_name(path), bytes.fromhex(digest))]))

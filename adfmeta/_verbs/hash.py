@@ -50,5 +50,6 @@ def hash(
 
 
 def hash_each(sources: Sequence[Source], plan: Plan, dispatcher: Dispatcher) -> Iterator[Result]:
+    """A result for each file among `sources` or in them, with its root digest."""
     announce(list_files(sources))
     return dispatcher.reports(hash_file, (Request(file, plan) for file in list_files(sources)))

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -46,10 +47,11 @@ def cluster(tmp_path):
             stack.callback(process.kill)
             return process
 
-        start("scheduler", "--port", str(port))
+        scheduler = start("scheduler", "--port", str(port))
         workers = [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
         client = stack.enter_context(distributed.Client(address, timeout=120))
         client.wait_for_workers(2, timeout=120)
+        client.scheduler_process = scheduler
         yield address, client, workers
 
 
@@ -103,6 +105,44 @@ def test_a_run_that_loses_all_workers_ends_as_unverifiable(archive, cluster):
     assert done.returncode == 3
     assert [file["status"] for file in files] == ["unverifiable"] * 151
     assert all("lost its workers" in file["findings"][0]["message"] for file in files)
+
+
+def test_a_run_that_loses_its_scheduler_ends_as_unverifiable(archive, cluster):
+    address, client, _ = cluster
+    victim = client.scheduler_process.pid
+
+    class KillAtFirstTask(distributed.WorkerPlugin):
+        def transition(self, key, start, finish, **_):
+            if finish == "executing":
+                os.kill(victim, 9)
+
+    client.register_plugin(KillAtFirstTask())
+    client.close()
+    done = run("verify", archive, "--json", "--scheduler", address, "--timeout", "2", timeout=100)
+    files = json.loads(done.stdout)["files"]
+    assert (done.returncode, done.stderr, len(files)) == (3, "", 151)
+    assert all("or its scheduler" in file["findings"][0]["message"] for file in files)
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
+def test_a_cluster_with_tls(archive, tmp_path):
+    cert, key = str(tmp_path / "cert.pem"), str(tmp_path / "key.pem")
+    request = "openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=tests"
+    subprocess.run([*request, "-keyout", key, "-out", cert], check=True, capture_output=True)
+    roles = "client", "scheduler", "worker"
+    pairs = {
+        f"tls_{r}_{part}": path for r in roles for part, path in [("cert", cert), ("key", key)]
+    }
+    security = distributed.Security(tls_ca_file=cert, **pairs)
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
+    with distributed.LocalCluster(n_workers=1, protocol="tls", security=security, **local) as it:
+        command = "hash", archive / "000.h5", "--json", "--scheduler", it.scheduler_address
+        done = run(*command)
+        assert done.returncode == 2 and "needs certificates" in done.stdout
+        named = {"CA_FILE": cert, "CLIENT__CERT": cert, "CLIENT__KEY": key}
+        settings = {f"DASK_DISTRIBUTED__COMM__TLS__{name}": path for name, path in named.items()}
+        [file] = json.loads(run(*command, env=os.environ | settings).stdout)["files"]
+    assert file["digest"] == adfmeta.hash(archive / "000.h5")
 
 
 def test_any_executor_serves_and_large_datasets_are_split(archive):

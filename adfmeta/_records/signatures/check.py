@@ -7,8 +7,9 @@ replaced in between cannot borrow the signature of the one before.
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -16,16 +17,19 @@ from typing import NamedTuple
 from adfmeta._digest.findings import FileProblem, Finding, FindingKind
 from adfmeta._digest.outcome import FileReport
 from adfmeta._digest.tree import Tree
-from adfmeta._errors import Status
+from adfmeta._errors import AdfmetaError, Status
+from adfmeta._files.remote import downloaded, public, sibling, split_query
+from adfmeta._files.remote.protocol import NotFound
 from adfmeta._graph.history.format import Content, entry_ends, is_history
 from adfmeta._graph.history.read import last_head, reading
 from adfmeta._graph.history.verify import verify_history
-from adfmeta._limits import MAX_SIGNERS_BYTES, MIB
+from adfmeta._graph.vocabulary import PROV
+from adfmeta._limits import MIB
 from adfmeta._records.signatures import ssh
 from adfmeta._records.signatures.signature_file import (
     Signature,
+    Signers,
     read_signature,
-    read_text,
     signature_path,
 )
 from adfmeta._types import StrPath
@@ -60,9 +64,12 @@ def private_copy(path: StrPath) -> Iterator[Path]:
 
 
 @contextmanager
-def signed_copy(path: StrPath, allowed_signers: StrPath) -> Iterator[Signed]:
-    """Raises FileProblem: damaged if the signature does not match, else unverifiable."""
-    allowed = read_text(allowed_signers, MAX_SIGNERS_BYTES)
+def signed_copy(path: StrPath, signers: Signers | StrPath) -> Iterator[Signed]:
+    """A copy of the bytes that one of `signers` signed.
+
+    Raises FileProblem: damaged if the signature does not match, else unverifiable.
+    """
+    trust = (signers if isinstance(signers, Signers) else Signers(signers)).read()
     name = os.fspath(path)
     if name == "-" or os.path.isdir(path):
         raise ssh.unverifiable(f"only a file can have a signature, and {name} is none")
@@ -72,12 +79,33 @@ def signed_copy(path: StrPath, allowed_signers: StrPath) -> Iterator[Signed]:
             raise ssh.unverifiable(f"{name} is not signed: there is no {signature_path(path)}")
         try:
             notes = cut_to_signed(copy, signature)
-            signer = ssh.signer(copy, _beside(copy, signature), allowed)
+            signer = _signer(copy, _beside(copy, signature), trust, notes)
         except FileProblem as problem:
             verdict = "does not match" if problem.status is Status.DAMAGED else "cannot be trusted"
             message = f"the signature of {name} {verdict}: {problem.finding.message}"
             raise FileProblem(replace(problem.finding, message=message)) from None
         yield Signed(copy, signer, [f"{name} is {note}" for note in notes])
+
+
+def download_signature(url: str, path: str) -> None:
+    """Put the signature of the record at `url` beside its copy `path`. Raises FileProblem."""
+    wanted = sibling(url, ".sig")
+    # A token may be good for both files. A presigned URL is not, but the signature may be public.
+    for place in dict.fromkeys([wanted, split_query(wanted)[0]]):
+        try:
+            with downloaded(place) as copy:
+                shutil.move(copy, signature_path(path))
+            return
+        except AdfmetaError as error:
+            if wanted == split_query(wanted)[0] and not isinstance(error, NotFound):
+                raise
+    message = f"{public(url)} is not signed: there is no {public(wanted)}"
+    if split_query(wanted)[1]:
+        message = (
+            f"the signature {public(wanted)} cannot be found, perhaps as the URL is good for one "
+            "file alone. Download both, and name the local file"
+        )
+    raise ssh.unverifiable(message)
 
 
 def cut_to_signed(copy: Path, signature: Signature) -> list[str]:
@@ -110,13 +138,13 @@ def cut_to_signed(copy: Path, signature: Signature) -> list[str]:
     raise _damaged("signed entries, or the signature, were changed or removed after signing")
 
 
-def verify_signed(path: StrPath, allowed_signers: StrPath, head: str | None = None) -> FileReport:
-    """The signature of a description or list. Of a history, the chain of entries too."""
+def verify_signed(path: StrPath, signers: Signers | StrPath, head: str | None = None) -> FileReport:
+    """A report on the signature of a record. Of a history, on the chain of entries too."""
     report = FileReport(os.fspath(path), checked="its signature")
     if is_history(path):
         report = verify_history(path, head)
     try:
-        with signed_copy(path, allowed_signers) as signed:
+        with signed_copy(path, signers) as signed:
             report.signer = signed.signer
             report.notes += signed.notes
     except FileProblem as problem:
@@ -132,6 +160,7 @@ def unchecked_note(path: StrPath) -> str | None:
 
 
 def is_weak(algorithm: str | None) -> bool:
+    """Whether two files with one digest can be made."""
     return algorithm in _WEAK_ALGORITHMS
 
 
@@ -141,11 +170,34 @@ def refuse_weak(tree: Tree) -> Finding | None:
 
 
 def weak_digest(algorithm: str | None) -> Finding:
+    """The finding for a file that only a weak digest in a signed record speaks for."""
     message = (
         f"the signed record rests on {algorithm}, for which two files with one digest can be "
         "made. Record it with sha256, and sign that"
     )
     return Finding(FindingKind.SIGNATURE, "/", message, status=Status.UNVERIFIABLE)
+
+
+def _signer(copy: Path, signature: Path, trust: tuple[bytes, bytes], notes: list[str]) -> str:
+    """A signature states no time. For an expired key, the signed record's own date must do."""
+    try:
+        return ssh.signer(copy, signature, *trust)
+    except ssh.Expired:
+        if (date := _date_of(copy)) is None:
+            raise
+        signer = ssh.signer(copy, signature, *trust, date)
+    notes.append(f"signed with a key that has expired since the record's own date, {date:%F}")
+    return signer
+
+
+def _date_of(copy: Path) -> datetime | None:
+    """When the last run began that a description or a history tells of."""
+    from adfmeta._graph.io.load import read_quads
+
+    with suppress(AdfmetaError, ValueError, OverflowError, OSError):
+        times = (q.object for q in read_quads(copy) if q.predicate.value == f"{PROV}startedAtTime")
+        return max(datetime.fromisoformat(getattr(t, "value", "")).astimezone() for t in times)
+    return None
 
 
 def _last_entry(path: Path, content: Content) -> int:

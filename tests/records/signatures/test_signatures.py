@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -23,6 +24,7 @@ from adfmeta import (
     verify,
 )
 from adfmeta._records.signatures import check, ssh
+from adfmeta._records.signatures.signature_file import Signers
 
 pytestmark = pytest.mark.skipif(not shutil.which("ssh-keygen"), reason="needs ssh-keygen")
 
@@ -192,6 +194,75 @@ def test_a_signer_who_is_not_allowed_today_is_unverifiable(key, options, cause):
     [finding] = checked().findings
     assert finding.status is Status.UNVERIFIABLE and cause in finding.message
     Path("signers").write_text(line(key, "old@example.org", options) + line(key))
+    assert checked().files[0].signer == QA
+
+
+def dated(year):
+    text = Path("run.ttl").read_text()
+    Path("run.ttl").write_text(re.sub(r'"\d{4}(-\d\d-\d\dT)', rf'"{year}\1', text))
+
+
+def stock_sign(key, path="run.ttl"):
+    Path(f"{path}.sig").unlink(missing_ok=True)
+    ssh_keygen("-Y", "sign", "-n", "adfmeta", "-f", key, path, check=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("what", ["key", "certificate"])
+def test_a_retired_key_vouches_for_what_is_dated_before(keys, key, what):
+    Path("signers").write_text(line(key, options='valid-before="20210101"'))
+    if what == "certificate":
+        Path("signers").write_text(line(keys / "rsa", "*@example.org", "cert-authority"))
+        shutil.copy(key, "own")
+        shutil.copy(f"{key}.pub", "own.pub")
+        validity = "-V", "20190101:20210101"
+        ssh_keygen(
+            "-s", keys / "rsa", "-I", "qa", "-n", f"x,{QA}", *validity, "own.pub", check=True
+        )
+        key = "own-cert.pub"
+    for path in "run.ttl", checksum_list("sha256"):
+        stock_sign(key, path)
+        [finding] = checked(path).findings
+        assert finding.status is Status.UNVERIFIABLE and f"{what} has expired" in finding.message
+    dated(2020)
+    stock_sign(key)
+    assert checked().files[0].signer == QA
+    assert "has expired since" in verify("run.ttl", signers="signers").files[0].notes[0]
+
+
+@pytest.mark.slow
+def test_a_revoked_key_vouches_for_nothing(keys, key):
+    def report(revoked):
+        return check.verify_signed("run.ttl", Signers("signers", revoked))
+
+    dated(2020)
+    stock_sign(key)
+    ssh_keygen("-k", "-f", "krl", f"{key}.pub", check=True)
+    Path("saved").write_text(f"# lost\n{Path(f'{key}.pub').read_text()}", "utf-16", newline="\r\n")
+    for options in "", 'valid-before="20210101"':
+        Path("signers").write_text(line(key, options=options))
+        assert report(keys / "rsa.pub").signer == QA
+        for revoked in "krl", "saved":
+            [finding] = report(revoked).findings
+            assert finding.status is Status.UNVERIFIABLE and "is revoked" in finding.message
+    with pytest.raises(AdfmetaError, match="no list of revoked keys"):
+        report("signers")
+
+
+@posix_only
+@pytest.mark.slow
+def test_a_hardware_key_and_the_ssh_keygen_of_rhel_9(key, monkeypatch, capfd):
+    """The stand-in asks for a touch, and fails in find-principals as 8.7 does."""
+    os.mkdir("bin")
+    Path("bin/ssh-keygen").write_text(
+        '#!/bin/sh\n[ "$2" = find-principals ] && exit 139\n'
+        '[ "$2" = sign ] && echo "Confirm user presence for key ED25519-SK" >&2\n'
+        f'exec {shutil.which("ssh-keygen")} "$@"\n'
+    )
+    os.chmod("bin/ssh-keygen", 0o700)
+    monkeypatch.setenv("PATH", os.path.abspath("bin"), os.pathsep)
+    sign("run.ttl", key=key)
+    assert "Confirm user presence" in capfd.readouterr().err
     assert checked().files[0].signer == QA
 
 
