@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
@@ -12,8 +13,10 @@ from adfmeta._check.recorder import collect, error_for, reported
 from adfmeta._digest.tree import Tree
 from adfmeta._errors import AdfmetaError
 from adfmeta._files.listing import is_folder
+from adfmeta._files.names import member_path
 from adfmeta._files.remote import downloaded, is_url, public
 from adfmeta._graph.stores.embedded import store_quads
+from adfmeta._graph.vocabulary import ADFMETA
 from adfmeta._records.sources import SourceKind, kind_of
 from adfmeta._session import call
 from adfmeta._types import HasQuads
@@ -24,6 +27,9 @@ from adfmeta.engines._registry import HDF5, engine_for
 
 if TYPE_CHECKING:
     import pyoxigraph
+
+
+_ADF_TABLES = ("/data-description/quads", "/audit-trail/quads")
 
 
 class NotAGraph(AdfmetaError):
@@ -89,6 +95,28 @@ def graph_quads(
         raise error_for(reported(results, [source]).files[0])
     quads = chain(embedded, read_own_turtle(turtle))
     return _if_all_were_read(quads, results) if whole else quads
+
+
+def noting_adf_files(
+    description: "Iterable[pyoxigraph.Quad]", names: list[str]
+) -> "Iterator[pyoxigraph.Quad]":
+    """Pass a folder's description on, and at its end add the names of its ADF files to `names`."""
+    paths = {}
+    for quad in description:
+        if quad.predicate.value == ADFMETA + "path":
+            paths[str(quad.subject)[1:-1]] = quad.object
+        yield quad
+    from adfmeta._graph.description.statements import plain_value
+
+    tables = (iri for iri, path in paths.items() if plain_value(path) in _ADF_TABLES)
+    # An object's IRI is its file's, an underscore and a digest.
+    names += sorted({plain_value(paths[iri.rpartition("_")[0]]) for iri in tables})
+
+
+def adf_quads(folder: Any, name: str) -> "Iterator[pyoxigraph.Quad]":
+    """The RDF inside the member `name` of `folder`. There is none if it is no ADF file."""
+    with suppress(NotAGraph):
+        yield from graph_quads(member_path(os.fspath(folder), name), describing=False)
 
 
 def _remote_quads(url: str, format: str | None, **options: bool) -> "Iterator[pyoxigraph.Quad]":

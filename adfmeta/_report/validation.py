@@ -65,13 +65,13 @@ class Validation:
 
     def _lines(self, limit: int) -> Iterator[str]:
         for file in self.files:
-            yield f"{file.path}: {file.status} ({_summary(file)})"
+            yield f"{file.path}: {_verdict(file)} ({_summary(file)})"
             for violation in file.findings[:limit]:
                 mark = "warning: " if violation.status is Status.INTACT else ""
                 if place := _place(violation):
                     value = "" if violation.value is None else f" = {_value(violation)}"
                     yield f"  {place}{value}"
-                yield f"  {'  ' if place else ''}{mark}{violation.message}"
+                yield f"  {'  ' if place else ''}{mark}{_message(violation)}"
             if len(file.findings) > limit:
                 yield f"  and {len(file.findings) - limit:,} more, which the JSON lists"
             yield from (f"  note: {note}" for note in file.notes)
@@ -88,6 +88,17 @@ class Validation:
         yield from dict.fromkeys(triple for _, triples in results for triple in triples)
 
 
+def _verdict(file: GraphValidation) -> str:
+    """Only data that departs from its record is called damaged."""
+    kinds = {violation.kind for violation in file.findings if violation.status is Status.DAMAGED}
+    return "does not conform" if kinds and kinds.isdisjoint(("data", "input")) else file.status
+
+
+def _message(violation: Violation) -> str:
+    source = f" ({violation.constraint} of {violation.shape})" if violation.constraint else ""
+    return violation.message + source
+
+
 def _summary(file: GraphValidation) -> str:
     if file.status is Status.ERROR:
         return "not read"
@@ -99,8 +110,8 @@ def _summary(file: GraphValidation) -> str:
 
 
 def _place(violation: Violation) -> str:
-    owner = " ".join(filter(None, (violation.file, violation.path))) or violation.node
-    return " ".join(filter(None, (owner, violation.predicate)))
+    parts = violation.file, violation.path or violation.node, violation.predicate
+    return " ".join(filter(None, parts))
 
 
 def _value(violation: Violation) -> str:
@@ -111,8 +122,8 @@ def _value(violation: Violation) -> str:
 
 
 def _html(file: GraphValidation) -> str:
-    rows = [(_place(v), _value(v), v.message) for v in file.findings[:_SHOWN]]
+    rows = [(_place(v), _value(v), _message(v)) for v in file.findings[:_SHOWN]]
     more = len(file.findings) - _SHOWN
     notes = [f"and {more:,} more in .findings", *file.notes] if more > 0 else file.notes
-    title = {"status": file.status, "word": file.status, "summary": _summary(file)}
+    title = {"status": file.status, "word": _verdict(file), "summary": _summary(file)}
     return table_fragment(("Where", "Value", "What"), rows, notes, path=file.path, **title)

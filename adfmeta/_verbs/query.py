@@ -4,10 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from typing import Any
 
-from adfmeta._check.graph_sources import graph_quads
+from adfmeta._check.graph_sources import adf_quads, graph_quads, noting_adf_files
 from adfmeta._errors import AdfmetaError
 from adfmeta._graph.history.verify import verify_history
 from adfmeta._graph.inference.ontologies import terms_of
+from adfmeta._graph.inference.spelling import undeclared
 from adfmeta._graph.io.document import refuse_reading_twice
 from adfmeta._graph.sparql import coverage
 from adfmeta._graph.sparql.dataset import Reasoning, add_usual_spelling, merged_store
@@ -68,10 +69,8 @@ def query(
     prepared = Query(text or "", values, allow_service=allow_service, is_ours=bool(shipped))
     reasoning = Reasoning(ontologies, inference) if ontologies or inference else None
     terms = prepared.iris | terms_of(reasoning.axioms if reasoning else ())
-    options = {"metadata": not shipped, "also_described": any(map(is_value_term, terms))}
-    quads: Iterator[Any] = (
-        quad for source in sources for quad in graph_quads(source, source_format, **options)
-    )
+    also_described = bool(shipped) or any(map(is_value_term, terms))
+    quads = _quads_of(sources, source_format, metadata=not shipped, also_described=also_described)
     hints: list[str] = []
     if prepared.shows_datatypes:
         quads = coverage.watching_datatypes(quads, hints)
@@ -90,7 +89,9 @@ def query(
     with reading(stored) if in_place else nullcontext(merged_store(quads)) as store:
         if not in_place:
             add_usual_spelling(store, terms)
-        hints += coverage.misspelt_terms(store, terms)
+        hints += coverage.misspelt_terms(
+            store, undeclared(terms, reasoning.axioms if reasoning else ())
+        )
         notes: list[str] = []
         if reasoning:
             notes, unused = reasoning.apply(store)
@@ -112,6 +113,16 @@ def query(
     result = QueryResult(rows._form, rows.columns, rows._terms)
     result.notes, result.hints = notes, hints
     return result
+
+
+def _quads_of(sources: Sequence[Any], format: str | None, **options: bool) -> Iterator[Any]:
+    for source in sources:
+        quads = graph_quads(source, format, **options)
+        adf_files: list[str] = []
+        is_folder = kind_of(source) is SourceKind.FOLDER
+        yield from noting_adf_files(quads, adf_files) if is_folder else quads
+        for name in adf_files:
+            yield from adf_quads(source, name)
 
 
 def _faults_of_histories(sources: Sequence[Any]) -> Iterator[str]:

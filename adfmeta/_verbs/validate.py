@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from functools import partial
 
-from adfmeta._check.graph_sources import NotAGraph, graph_quads
+from adfmeta._check.graph_sources import NotAGraph, adf_quads, graph_quads, noting_adf_files
 from adfmeta._digest.outcome import as_sentence
 from adfmeta._errors import AdfmetaError
 from adfmeta._files.remote import public
@@ -15,7 +15,7 @@ from adfmeta._graph.validation.coverage import unchecked
 from adfmeta._graph.validation.criteria import read_criteria
 from adfmeta._graph.validation.result import GraphValidation, Violation
 from adfmeta._graph.validation.validator import check_graph
-from adfmeta._records.sources import kind_of
+from adfmeta._records.sources import SourceKind, kind_of
 from adfmeta._report.validation import Validation
 from adfmeta._types import DataSource, GraphSource, StrPath, as_list
 from adfmeta._verbs.bind import read_data
@@ -49,8 +49,8 @@ def validate(
         The violations of each graph. A graph that cannot be read has the status error in it.
 
     Raises:
-        AdfmetaError: The shapes or ontologies cannot be read, use an unknown sh: term, would reach
-            the network, or have no target.
+        AdfmetaError: The shapes or ontologies cannot be read, would reach the network, or have no
+            target.
     """
     if not graphs:
         raise AdfmetaError("there is nothing to validate", "Name at least one graph.")
@@ -71,8 +71,14 @@ def validate(
                 metadata=True,
                 also_described=criteria.needs_values,
             )
-            is_data = kind_of(graph).is_data
-            answer = check_graph(name, quads, criteria, bind=bind, fast=fast, is_data=is_data)
+            kind = kind_of(graph)
+            adf_files: list[str] = []
+            if kind is SourceKind.FOLDER:
+                quads = noting_adf_files(quads, adf_files)
+            members = ((file, adf_quads(graph, file)) for file in adf_files)
+            answer = check_graph(
+                name, quads, criteria, bind=bind, fast=fast, is_data=kind.is_data, members=members
+            )
             if rest := left_out(graph):
                 answer.findings.append(unchecked(as_sentence(rest)))
             answers.append(answer)

@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from functools import cache
 
 from adfmeta._graph.inference.ontologies import our_ontology
+from adfmeta._graph.inference.statements import TYPE, Statement
 from adfmeta._graph.vocabulary import ATTR, MEMBER, OWL, RDF, RDFS, shorten
 
 # Our namespaces, and what people write in their place.
@@ -56,6 +57,11 @@ def near_misses(
             meant = closest(match[1], {local.lower(): term for term, local in by_kinship})
             if meant and not is_in_graph(iri):
                 yield f"{shorten(iri)} is no term of adfmeta. Did you mean {shorten(meant)}?"
+
+
+def undeclared(iris: Iterable[str], axioms: Iterable[Statement]) -> set[str]:
+    """Those of `iris` to which `axioms` give no type, as they do to a term that they define."""
+    return set(iris) - {subject[1:-1] for subject, predicate, _ in axioms if predicate == TYPE}
 
 
 def _is_standard(iri: str) -> bool:

@@ -10,8 +10,8 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 from adfmeta._digest.algorithms import DIGEST_SIZES
 from adfmeta._digest.tree import Kind, Node, Tree, ancestors
 from adfmeta._errors import AdfmetaError, DamagedError, UnverifiableError
+from adfmeta._graph.description.metadata import members_by_group
 from adfmeta._graph.description.read_node import Method
-from adfmeta._graph.description.write import members_by_group
 from adfmeta._output import StrPath
 from adfmeta._platform import as_name, as_path
 from adfmeta.engines._base import Engine, Plan

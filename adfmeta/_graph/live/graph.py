@@ -7,10 +7,10 @@ from adfmeta._digest.algorithms import DIGEST_SIZES
 from adfmeta._digest.selection import normal_path
 from adfmeta._digest.tree import Tree
 from adfmeta._errors import AdfmetaError, Status
+from adfmeta._graph.description.fingerprint import table_digest
 from adfmeta._graph.description.read import Described, owners
 from adfmeta._graph.description.read_node import from_base64, read_method
 from adfmeta._graph.description.statements import Index
-from adfmeta._graph.description.write import table_digest
 from adfmeta._graph.live.data_files import BoundFile, Data, Read
 from adfmeta._graph.live.node import LiveNode
 from adfmeta._graph.validation.result import Violation

@@ -7,9 +7,8 @@ from typing import Any
 from adfmeta._digest.findings import Finding
 from adfmeta._digest.tree import Kind, Node, Tree, hexadecimal, is_within
 from adfmeta._errors import AdfmetaError, DamagedError, Status, UnverifiableError
-from adfmeta._graph.description.fingerprint import shape_text
+from adfmeta._graph.description.fingerprint import shape_text, table_digest
 from adfmeta._graph.description.read import Role
-from adfmeta._graph.description.write import table_digest
 from adfmeta._graph.live.data_files import BoundFile
 from adfmeta._graph.vocabulary import is_hdf5
 from adfmeta.engines._base import Engine

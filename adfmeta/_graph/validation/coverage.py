@@ -11,7 +11,7 @@ from adfmeta._errors import Status
 from adfmeta._graph.description.read import Described
 from adfmeta._graph.description.statements import Index
 from adfmeta._graph.validation.result import Violation
-from adfmeta._graph.vocabulary import RDF, SH, XSD, is_hdf5, is_value_term, shorten
+from adfmeta._graph.vocabulary import HDF, RDF, SH, XSD, is_hdf5, is_value_term, shorten
 
 _NAMED = 10
 
@@ -19,6 +19,15 @@ _NAMED = 10
 def unchecked(message: str, **place: str | None) -> Violation:
     """A finding that something was not checked. `place` has fields of Violation."""
     return Violation("unchecked", message, status=Status.UNVERIFIABLE, **place)
+
+
+NO_TARGET = unchecked("None of your shapes targets a node of this graph, so they checked nothing.")
+
+
+def outside_data(nodes: Iterable[str], data: Index) -> set[str]:
+    """Those of `nodes` that the data does not name."""
+    unsaid = {node for node in nodes if not data.says_anything_of(node)}
+    return unsaid.difference(data.referrers()) if unsaid else unsaid
 
 
 def idle_note(idle: list[str]) -> str:
@@ -54,9 +63,16 @@ def lacking_values(files: list[Described], terms: Collection[str]) -> Violation 
 def unseen_parts(
     index: Index, files: list[Described], terms: Collection[str]
 ) -> Iterator[Violation]:
-    """Objects that could not be read, and values that the shapes ask about but were left out."""
+    """Files and objects that the shapes could not look into, and values that were left out."""
     needs_values = any(map(is_value_term, terms))
+    looks_inside = needs_values or any(term.startswith(HDF) for term in terms)
     for file in files:
+        top = file.tree.nodes["/"]
+        has_no_values = not (file.tree.has_values or is_hdf5(file.tree.canonicalization))
+        is_opaque = top.kind in (Kind.BYTES, Kind.SYMLINK) or (needs_values and has_no_values)
+        if looks_inside and is_opaque and top.kind is not Kind.UNKNOWN:
+            message = "Your shapes could not look into this file: adfmeta has no values from it."
+            yield unchecked(message, node=file.subject, file=file.tree.name, path="/")
         for subject, path in file.paths.items():
             node = file.tree.nodes[path]
             place = {"node": subject, "file": file.tree.name, "path": path}

@@ -7,7 +7,7 @@ from adfmeta._errors import AdfmetaError
 from adfmeta._graph.inference.infer import rule_set, underlying
 from adfmeta._graph.inference.ontologies import Library, Ontology, statements_of, triples_of
 from adfmeta._graph.inference.statements import Statement, statement_of
-from adfmeta._graph.validation.shapes import Shapes, user_shapes
+from adfmeta._graph.validation.shapes import Shapes, unknown_terms, user_shapes
 from adfmeta._graph.vocabulary import SH, is_value_term
 from adfmeta._types import GraphSource
 
@@ -23,6 +23,7 @@ class Criteria:
     inference: str = "classify"
     library: Library | None = None
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def needs_values(self) -> bool:
@@ -52,11 +53,13 @@ def read_criteria(
     if shapes:
         triples = triples_of(files)
         criteria.shapes = user_shapes(triples)
+        criteria.warnings = list(unknown_terms(triples))
         criteria.axioms = [statement_of(t) for t in triples if not t.predicate.value.startswith(SH)]
         if not (criteria.shapes.has_targets or criteria.shapes.not_run or more_open_imports):
             names = ", ".join(each.source for each in named_shapes)
             raise AdfmetaError(
                 f"no shape in {names} has a target",
-                "Give SHACL shapes, with sh:targetClass or another target.",
+                " ".join(criteria.warnings[:3])
+                or "Give SHACL shapes, with sh:targetClass or another target.",
             )
     return criteria

@@ -15,9 +15,11 @@ class Violation:
 
     `kind` is "shacl", "description" (it is edited or contradicts itself), "history" (its chain
     is broken), "data" (the data no longer gives it), "ontology" (owlrl found a contradiction),
-    "unchecked" or "input". `node` is the focus node, or for a blank one the way to it. `file` and
-    `path` are the object that it belongs to, where known. In a history, `path` is such as
-    "entry 4". `predicate` is the shape's path, as SPARQL writes it.
+    "shapes" (a doubt about them), "unchecked" or "input".
+    `node` is the focus node, or for a blank one the way to it. `file` and `path` are the object
+    that it belongs to, where known. In a history, `path` is such as "entry 4".
+    `shape` is the shape's name, or the way to it, and `constraint` is such as "sh:minCount".
+    `predicate` is the shape's path, as SPARQL writes it.
     A warning or note of a shape has the status intact.
     """
 
@@ -29,6 +31,8 @@ class Violation:
     path: str | None = field(default=None, kw_only=True)
     predicate: str | None = field(default=None, kw_only=True)
     value: str | None = field(default=None, kw_only=True)
+    shape: str | None = field(default=None, kw_only=True)
+    constraint: str | None = field(default=None, kw_only=True)
 
     def to_dict(self) -> dict[str, Json]:
         """The violation as `--json` prints it."""

@@ -1,5 +1,6 @@
 """Violations from a SHACL report, and SHACL results from our own checks."""
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -80,8 +81,11 @@ def _violation(said: list[ox.Triple], shapes: Shapes) -> Violation:
     component = shorten(values.get("sourceConstraintComponent", ""))
     shape, path = values.get("sourceShape", ""), values.get("resultPath")
     message = values.get("resultMessage", f"It fails {component}.")
+    constraint = re.sub(
+        r"^(sh:.)(.*)ConstraintComponent$", lambda m: m[1].lower() + m[2], component
+    )
     if not shapes.index.values(shape, "sh:message"):
-        message = _plain_message(component, shape, shapes) or message
+        message = _plain_message(constraint.removeprefix("sh:"), shape, shapes) or message
     if path and ":" not in path:  # a copy of the shape's own
         path = next(iter(shapes.index.values(shape, "sh:path")), None)
     is_advice = values.get("resultSeverity") in (SH + "Warning", SH + "Info")
@@ -92,13 +96,13 @@ def _violation(said: list[ox.Triple], shapes: Shapes) -> Violation:
         node=values.get("focusNode"),
         predicate=path and _path_text(path, shapes),
         value=None if values.get("value") == values.get("focusNode") else values.get("value"),
+        shape=shapes.name_of(shape),
+        constraint="sh:sparql" if constraint == "sh:sPARQL" else constraint,
     )
 
 
-def _plain_message(component: str, shape: str, shapes: Shapes) -> str | None:
+def _plain_message(parameter: str, shape: str, shapes: Shapes) -> str | None:
     """For a shape without a message. The engines' own differ, and are full of IRIs."""
-    name = component.removeprefix("sh:").removesuffix("ConstraintComponent")
-    parameter = name[:1].lower() + name[1:]
     if parameter not in _MESSAGES:
         return None
     values = list(shapes.index.values(shape, "sh:" + parameter))

@@ -14,6 +14,7 @@ from adfmeta._graph.inference.spelling import closest
 from adfmeta._graph.io.load import read_quads
 from adfmeta._graph.sparql.syntax import iris_in
 from adfmeta._graph.vocabulary import OWL, RDF, RDFS, SH, XSD, shorten
+from adfmeta._limits import MAX_RDF_NESTING
 
 _TARGETS = ("sh:targetClass", "sh:targetSubjectsOf", "sh:targetObjectsOf", "sh:targetNode")
 _ALL_TARGETS = (*_TARGETS, "sh:target")
@@ -24,7 +25,7 @@ _SHAPE_TYPES = (SH + "NodeShape", SH + "PropertyShape")
 _REFERENCES = ("sh:node", "sh:not", "sh:qualifiedValueShape")
 _LISTS_OF_SHAPES = ("sh:and", "sh:or", "sh:xone")
 _SWITCHES = ("deactivated", "closed", "uniqueLang", "qualifiedValueShapesDisjoint", "optional")
-_NEARLY_SHACL = re.compile(r"https?://(?:www\.)?w3c?\.org/ns/shacl[#/]?(\w*)", re.IGNORECASE)
+_NEARLY_SHACL = re.compile(r"https?://(?:www\.)?w3c?\.org/ns/shacl[#/]?([^#/]*)", re.IGNORECASE)
 _DASH = "http://datashapes.org/dash#"
 # The constraints of DASH, which many editors of shapes offer. Its other terms only guide forms.
 _DASH_CONSTRAINTS = (
@@ -41,7 +42,6 @@ def our_shapes() -> "Shapes":
 
 def user_shapes(triples: list[ox.Triple]) -> "Shapes":
     """Shapes that may hold mistakes, or try to reach the network."""
-    _refuse_unknown_terms(triples)
     shapes = Shapes(triples)
     _refuse_idle_constraints(shapes)
     for query in shapes.queries:
@@ -83,6 +83,7 @@ class Shapes:
             for kind in [_SHAPE_TYPES[bool(index.values(node.value, "sh:path"))]]
         ]
         self.index = Index(self.triples)
+        self._wholes = self.index.referrers()
         shacl = [triple for triple in self.triples if triple.predicate.value.startswith(SH)]
         self.features = {shorten(predicate.value) for _, predicate, _ in shacl}
         self.nodes = list(dict.fromkeys(s for s, p, _ in shacl if not p.value.endswith("Path")))
@@ -145,9 +146,13 @@ class Shapes:
         return sorted(shorten(shape) for shape in named - subjects if ":" in shape)
 
     def name_of(self, shape: str) -> str:
-        """A blank node goes by its targets."""
-        if ":" in shape:
-            return shorten(shape)
+        """A blank node goes by its targets, or by the shape that it is a part of."""
+        for _ in range(MAX_RDF_NESTING):
+            if ":" in shape:
+                return shorten(shape)
+            if shape not in self._wholes or any(self.index.values(shape, t) for t in _ALL_TARGETS):
+                break
+            shape = self._wholes[shape][0]
         targets = [
             kind if kind == "sh:target" else f"{kind} {shorten(target)}"
             for kind in _ALL_TARGETS
@@ -186,8 +191,8 @@ def _selected(
             yield target
 
 
-def _refuse_unknown_terms(triples: list[ox.Triple]) -> None:
-    """An engine ignores sh:mincount, and the shape then accepts everything."""
+def unknown_terms(triples: list[ox.Triple]) -> Iterator[str]:
+    """A warning for each term that is nearly SHACL's. An engine ignores sh:mincount in silence."""
     from rdflib.namespace import SH as VOCABULARY
 
     known = {str(term).removeprefix(SH) for term in dir(VOCABULARY)}
@@ -195,24 +200,18 @@ def _refuse_unknown_terms(triples: list[ox.Triple]) -> None:
     declared = {s for s, p, _ in triples if p.value == RDF + "type"}  # as in SHACL's own file
     predicates = {triple.predicate for triple in triples}
     for term in dict.fromkeys(term for _, *rest in triples for term in rest):
-        if type(term) is not ox.NamedNode:
+        near = _NEARLY_SHACL.fullmatch(term.value) if type(term) is ox.NamedNode else None
+        if near is None or term in declared:
             continue
-        near = None if term.value.startswith(SH) else _NEARLY_SHACL.fullmatch(term.value)
-        if near and near[1] and near[1] in known:
-            raise AdfmetaError(
-                f"the shapes use {term}, which is not in SHACL's namespace",
-                f"Write @prefix sh: <{SH}> .",
-            )
-        if term.value.startswith(SH) and term not in declared:
-            name = term.value.removeprefix(SH)
-            if name not in known:
-                # Some classes and properties differ only in case.
-                alike = sorted(known, key=lambda each: each[:1].islower() == (term in predicates))
-                meant = closest(name, {each.lower(): each for each in alike})
-                raise AdfmetaError(
-                    f"the shapes use sh:{name}, which SHACL does not define",
-                    f"Did you mean sh:{meant}?" if meant else "Check its spelling.",
-                )
+        if near[0].startswith(SH) and near[1] not in known:
+            # Some classes and properties differ only in case.
+            alike = sorted(known, key=lambda each: each[:1].islower() == (term in predicates))
+            meant = closest(near[1], {each.lower(): each for each in alike})
+            advice = f"Did you mean sh:{meant}?" if meant else "Check its spelling."
+            yield f"The shapes use sh:{near[1]}, which SHACL does not define. {advice}"
+        elif not near[0].startswith(SH) and near[1] and near[1] in known:
+            advice = f"Write @prefix sh: <{SH}> ."
+            yield f"The shapes use {term}, which is not in SHACL's namespace. {advice}"
 
 
 def _refuse_idle_constraints(shapes: Shapes) -> None:

@@ -19,7 +19,7 @@ from adfmeta._graph.history.format import HISTORY, entry_of
 from adfmeta._graph.history.read import broken_links
 from adfmeta._graph.inference import ontologies
 from adfmeta._graph.inference.infer import infer, underlying, unused_axioms
-from adfmeta._graph.inference.spelling import near_misses
+from adfmeta._graph.inference.spelling import near_misses, undeclared
 from adfmeta._graph.inference.statements import (
     TYPE,
     Statement,
@@ -54,17 +54,54 @@ def check_graph(
     bind: Callable[[Index, list[Described]], LiveGraph] | None = None,
     fast: bool = True,
     is_data: bool = False,
+    members: Iterable[tuple[str, Iterable[ox.Quad]]] = (),
 ) -> GraphValidation:
     """All named graphs count as one. `bind` ties the graph to its data.
 
     `is_data` says that the quads come from a data file: its own RDF, or else its description.
+    `members` are a folder's ADF files by name, with their RDF. Each is checked by itself, since
+    all use the same IRIs.
     """
+    criteria = criteria or Criteria()
+    answer = _check_alone(name, quads, criteria, bind, fast, is_data)
+    for file, its_quads in members:
+        _add_member(answer, _check_alone(file, its_quads, criteria, None, fast, is_data))
+    answer.findings += (Violation("shapes", w, status=Status.INTACT) for w in criteria.warnings)
+    if answer.idle_shapes:
+        answer.notes.append(coverage.idle_note(answer.idle_shapes))
+    if is_data:
+        answer.notes.append(
+            "this is data, so what was checked is its metadata as it is now. "
+            "To learn whether it has changed, use `adfmeta verify`"
+        )
+    return answer
+
+
+def _add_member(folder: GraphValidation, member: GraphValidation) -> None:
+    """A shape has done its work if it found a node in any part."""
+    found = [replace(v, file=v.file or member.path) if v.node else v for v in member.findings]
+    is_idle = coverage.NO_TARGET in found and coverage.NO_TARGET in folder.findings
+    both = dict.fromkeys([*folder.findings, *found])
+    folder.findings = [v for v in both if is_idle or v != coverage.NO_TARGET]
+    folder.idle_shapes = [shape for shape in folder.idle_shapes if shape in member.idle_shapes]
+    folder.nodes_checked += member.nodes_checked
+    folder._results |= member._results
+
+
+def _check_alone(
+    name: str,
+    quads: Iterable[ox.Quad],
+    criteria: Criteria,
+    bind: Callable[[Index, list[Described]], LiveGraph] | None,
+    fast: bool,
+    is_data: bool,
+) -> GraphValidation:
     texts: list[str] = []
     index = Index(itertools.chain.from_iterable(_batches(quads, texts)))
     answer = GraphValidation(name)
     files = read_files(index)
     results = list(map(own_result, _broken_histories(name, texts)))
-    results += _ShapeRun(answer, index, texts, criteria or Criteria(), fast).results(files, is_data)
+    results += _ShapeRun(answer, index, texts, criteria, fast).results(files, is_data)
     results += map(own_result, _contradictions(index, files, is_data))
     if bind and not files:
         message = "The graph describes no file, so nothing was compared with the data."
@@ -77,13 +114,6 @@ def check_graph(
         message = "No shape targets a node of this graph, so nothing was checked."
         answer.findings.append(unchecked(message))
     _record(answer, results, index, files)
-    if is_data:
-        is_described = index.having("adfmeta:fingerprint")
-        what = "a description of it as it is now" if is_described else "the RDF inside it"
-        answer.notes.append(
-            f"this is data, so what was checked is {what}. "
-            "To learn whether it has changed, use `adfmeta verify`"
-        )
     return answer
 
 
@@ -113,7 +143,7 @@ class _ShapeRun:
         answer.notes += [*self._criteria.notes, *unused_axioms(self._criteria.inference, axioms)]
         terms = underlying(shapes.terms if shapes else (), self._criteria.inference, axioms)
         answer.notes += near_misses(
-            terms | ontologies.terms_of(axioms),
+            undeclared(terms | ontologies.terms_of(axioms), axioms),
             lambda iri: any(f"<{iri}>" in text for text in self._texts),
             lambda: {iri for said in self._index.value_terms.values() for iri, _ in said},
         )
@@ -184,8 +214,6 @@ class _ShapeRun:
         results, focus_nodes = self._run(shapes, extra)
         idle = [shape for shape, nodes in focus_nodes.items() if not nodes]
         answer.idle_shapes = sorted(map(shapes.name_of, [*idle, *shapes.never_applied()]))
-        if answer.idle_shapes:
-            answer.notes.append(coverage.idle_note(answer.idle_shapes))
         if undefined := shapes.undefined():
             message = (
                 f"Your shapes refer to {', '.join(undefined)}, which none of them defines. "
@@ -196,8 +224,7 @@ class _ShapeRun:
             message = f"Your shapes use {', '.join(shapes.not_run)}, which adfmeta does not run."
             answer.findings.append(unchecked(message))
         elif not (results or any(focus_nodes.values())):
-            message = "None of your shapes targets a node of this graph, so they checked nothing."
-            answer.findings.append(unchecked(message))
+            answer.findings.append(coverage.NO_TARGET)
         return results
 
     def _run(self, shapes: Shapes, extra: str) -> tuple[list[Result], dict[str, set[str]]]:
@@ -211,12 +238,23 @@ class _ShapeRun:
             custom = custom_focus_nodes(shapes.triples, self._rdflib_graph(ntriples))
         parts = [self._index, Index(read_own_ntriples(self._answer.path, extra.encode()))]
         focus_nodes = shapes.focus_nodes(parts, custom)
+        # What only an ontology or the shapes name is no data. A node that is asked for by name is.
+        beside = _nodes_in(self._criteria.axioms).difference(shapes.parameters("sh:targetNode"))
+        beside = (beside | _nodes_in(self._ontology)) & set().union(*focus_nodes.values())
+        beside = coverage.outside_data(beside, self._index)
+        focus_nodes = {shape: nodes - beside for shape, nodes in focus_nodes.items()}
         self._checked.update(*focus_nodes.values())
         engine, report = run_shapes(
             shapes, ntriples, lambda: self._rdflib_graph(ntriples), fast=self._fast
         )
         self._engines[engine] = None
-        return list(read_report(report, shapes)), focus_nodes
+        return [r for r in read_report(report, shapes) if r[0].node not in beside], focus_nodes
+
+
+def _nodes_in(statements: list[Statement]) -> set[str]:
+    """The subjects and objects, as an index has them."""
+    quads = read_own_ntriples("the ontology", ntriples_of(statements).encode())
+    return {getattr(term, "value", "") for quad in quads for term in (quad.subject, quad.object)}
 
 
 def _wanted(shapes: Shapes) -> set[str] | None:

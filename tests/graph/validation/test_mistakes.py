@@ -44,7 +44,6 @@ def test_a_shape_with_a_sparql_target_needs_no_type(check, constraint):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("<https://www.w3.org/ns/shacl#class> :X", "not in SHACL's namespace"),
         ('sh:class :X ; sh:deactivated "false"', "without quotes"),
         (SELECT, "Write sh:sparql"),
         (f"ex:never true . :C {NEVER}", "a sh:ConstraintComponent"),

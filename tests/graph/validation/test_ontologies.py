@@ -4,6 +4,7 @@ import json
 
 import h5py
 import numpy as np
+import pyoxigraph as ox
 import pytest
 from adf_writer import write_adf
 from support import CORPUS, needs_corpus, run
@@ -242,15 +243,87 @@ def test_shacl_af(advanced):
         ('sh:target [ sh:select "SELECT ?this { SERVICE <urn:x:s> {} }" ]', "fetches nothing"),
         ('sh:rule [ sh:construct "CONSTRUCT {} { SERVICE <urn:x:s> {} }" ]', "fetches nothing"),
         ('sh:declare [ sh:prefix "a" ; sh:namespace "a:> ASK { SERVICE" ]', "as a prefix"),
-        ("sh:mincount 1", "Did you mean sh:minCount"),
-        ("sh:nodeKind sh:Iri", "Did you mean sh:IRI"),
-        ("sh:Class :A", "Did you mean sh:class"),
-        ("sh:bogus 1", "SHACL does not define"),
     ],
 )
 def test_shapes_that_are_refused(shape, message):
     with pytest.raises(AdfmetaError, match=message):
         validate(ttl("d.ttl", TWO), shapes=ttl("s.ttl", f"[] sh:targetClass :UV ; {shape} ."))
+
+
+@pytest.mark.parametrize(
+    ("shape", "message"),
+    [
+        ("sh:mincount 1", "Did you mean sh:minCount"),
+        ("sh:nodeKind sh:IRI ; sh:severity sh:warning", "Did you mean sh:Warning"),
+        ("sh:Class :A", "Did you mean sh:class"),
+        ("sh:bogus 1", "SHACL does not define"),
+        ("<https://www.w3.org/ns/shacl#class> :X", "not in SHACL's namespace"),
+    ],
+)
+def test_an_unknown_term_is_a_warning(shape, message):
+    result = validate(ttl("d.ttl", TWO), shapes=ttl("s.ttl", f"[] sh:targetClass :UV ; {shape} ."))
+    [warning] = result.findings
+    assert result and message in warning.message and "warning: " in repr(result)
+
+
+@pytest.mark.parametrize("inference", ["classify", "none"])
+def test_what_only_the_ontology_names_is_no_data(inference):
+    def check(data):
+        return validate(ttl("d.ttl", data), shapes=shapes, ontology=lab, inference=inference)
+
+    lab = ttl("lab.ttl", ":spare a :Detector . :used a :Detector . :good a :Detector ; :owner 1 .")
+    shapes = ttl("s.ttl", OWNED)
+    assert check(":run :name 1 .").status is Status.UNVERIFIABLE
+    assert check(":run :by :good .").status is Status.INTACT
+    assert [v.node for v in check(":run :by :used .").findings] == ["urn:x:used"]
+
+
+@pytest.mark.parametrize("fast", [False, True])
+def test_a_violation_names_its_shape_and_constraint(fast):
+    with h5py.File("a.h5", "w") as file:
+        file.create_group("pump").attrs["units"] = "psi"
+    rule = ':S sh:targetClass hdf:Group ; sh:property [ sh:path attr:units ; sh:in ("bar") ] .'
+    result = validate("a.h5", shapes=ttl("s.ttl", rule), fast=fast)
+    [found] = result.to_dict()["files"][0]["findings"]
+    said = [found[key] for key in ("status", "file", "path", "shape", "constraint", "value")]
+    assert said == ["damaged", "a.h5", "/pump", "urn:x:S", "sh:in", "psi"]
+    assert "a.h5: does not conform" in repr(result) and "(sh:in of urn:x:S)" in repr(result)
+
+
+def test_a_file_that_shapes_cannot_look_into_is_named(folder):
+    (folder / "in").mkdir()
+    (folder / "in" / "b.dat").write_text("units = psi")
+    with h5py.File("in/a.h5", "w") as file:
+        file.attrs["units"] = "bar"
+    inner = "[] sh:targetClass hdf:Group ; sh:property [ sh:path attr:units ; sh:minCount 1 ] ."
+    result = validate("in", shapes=ttl("s.ttl", inner))
+    assert (result.status, [v.file for v in result.findings]) == ("unverifiable", ["b.dat"])
+    outer = (
+        "[] sh:targetClass adfmeta:File ; sh:property [ sh:path adfmeta:path ; sh:minCount 1 ] ."
+    )
+    assert validate("in", shapes=ttl("s.ttl", outer))
+
+
+def test_a_folder_gives_the_rdf_of_each_adf_file(folder):
+    (folder / "in").mkdir()
+    for name, text in ("a.adf", ":y a :Detector ; :owner 1 ."), ("b.adf", ":y a :Detector ."):
+        write_adf(folder / "in" / name, list(ox.parse(PROLOGUE + text, ox.RdfFormat.TURTLE)))
+    [answer] = validate("in", shapes=ttl("s.ttl", OWNED)).files
+    assert [(v.file, v.node) for v in answer.findings] == [("b.adf", "urn:x:y")]
+    assert answer.idle_shapes == []
+    assert list(query("in", text="SELECT ?n { ?y <urn:x:owner> ?n }")) == [(1,)]
+    (folder / "in" / "b.adf").unlink()
+    assert validate("in", shapes="s.ttl")
+    idle = ttl("s.ttl", OWNED.replace(":Detector", ":Pump"))
+    assert validate("in", shapes=idle).status is Status.UNVERIFIABLE
+
+
+def test_no_hint_for_a_term_that_an_ontology_defines():
+    data, shapes = ttl("d.ttl", TWO), ttl("s.ttl", OWNED)
+    for axiom, hints in ("a owl:Class", 0), ("rdfs:subClassOf :A", 1):
+        lab = ttl("lab.ttl", f"hdf:Datasets {axiom} .")
+        assert len(validate(data, shapes=shapes, ontology=lab).files[0].notes) == hints
+        assert len(query(data, text="ASK { [] a hdf:Datasets }", ontology=lab).hints) == hints
 
 
 def test_an_empty_ontology_is_refused():
