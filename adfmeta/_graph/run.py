@@ -35,6 +35,7 @@ class Run:
     is_exact: bool = field(default=False, kw_only=True)
     is_edit: bool = field(default=False, kw_only=True)
     block_shape: BlockShape = field(default=None, kw_only=True)
+    shapes: tuple[tuple[str, str], ...] = field(default=(), kw_only=True)  # name and SHA-256
     version: str = field(default=__version__, kw_only=True)  # of adfmeta
 
 

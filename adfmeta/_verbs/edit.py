@@ -29,6 +29,7 @@ def edit(
     agent: str | None = None,
     reason: str | None = None,
     jobs: int | None = None,
+    metadata: bool = False,
 ) -> "Iterator[EditedGroup]":
     """Change a sealed file much as with h5py. The seal follows when the block ends.
 
@@ -41,6 +42,7 @@ def edit(
         agent: Who edits, for the history.
         reason: Why, for the history.
         jobs: How many cores to use. The default is all.
+        metadata: Log the old and new value of each attribute and scalar that changes.
 
     Yields:
         The root group.
@@ -58,6 +60,7 @@ def edit(
     if engine_for(path) is not HDF5:
         raise AdfmetaError(f"{name} is no HDF5 file", "Name one.")
     run = replace(start_run("seal", log, agent, reason), is_edit=True)
+    plan = Plan(jobs=Dispatcher(jobs).jobs, _keep_values=metadata)
     attempted: list[Outcome] = []
 
     def before_commit(outcome: Outcome) -> None:
@@ -66,7 +69,7 @@ def edit(
 
     with Results([path], log, run, show=lambda result: None) as results:
         try:
-            with editing(path, Plan(jobs=Dispatcher(jobs).jobs), before_commit) as root:
+            with editing(path, plan, before_commit) as root:
                 yield root
         except Refusal as refusal:
             shown = f"{name} was not changed, as it differs from its seal"

@@ -11,6 +11,7 @@ from adfmeta._check.tasks.access import on_disk, unchanging
 from adfmeta._check.tasks.byte_digests import file_bytes
 from adfmeta._check.tasks.read import is_plain, link_tree, read_tree
 from adfmeta._digest.algorithms import DEFAULT_ALGORITHM, Hasher, hasher_for
+from adfmeta._digest.compare import compare
 from adfmeta._digest.findings import Finding, FindingKind, finding_for
 from adfmeta._digest.outcome import Outcome, outcome_of
 from adfmeta._digest.ranges import SMALLEST_FILE, RangeHasher
@@ -18,7 +19,7 @@ from adfmeta._digest.tree import FileBytes, Kind, Node, Ranges, Tree, hexadecima
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta._files.remote import restarted
 from adfmeta._files.targets import missing_files
-from adfmeta._graph.description.write import TurtleFragment, fragment_of
+from adfmeta._graph.description.write import TurtleFragment, fragment_of, version_iri
 from adfmeta._graph.run import Run
 from adfmeta._interrupts import result_of
 from adfmeta._limits import MIB
@@ -46,7 +47,12 @@ def describe_file(
     tables = sum(len(node.blocks.digests) for node in tree.nodes.values() if node.blocks)
     is_small = len(tree.nodes) <= _FRAGMENT_NODES and tables <= _FRAGMENT_TABLE_BYTES
     is_opened = tree.nodes["/"].kind is not Kind.UNKNOWN
-    return fragment_of(tree, run, base) if is_small and is_opened else tree, outcome
+    if old := request.recorded:
+        is_revised = outcome.accepted and old.iri != version_iri(tree, base)
+        tree.replaces = old.iri if is_revised else old.replaces
+    fragment = fragment_of(tree, run, base) if is_small and is_opened else None
+    outcome.version = fragment.part.file if fragment else version_iri(tree, base)
+    return fragment or tree, outcome
 
 
 def describe_tree(request: Request, *also: Hasher) -> tuple[Tree, Outcome]:
@@ -66,6 +72,8 @@ def describe_tree(request: Request, *also: Hasher) -> tuple[Tree, Outcome]:
     if request.recorded and (change := _change(request.recorded, tree)):
         outcome.accepted = [change]
         outcome.recorded_digest = hexadecimal(request.recorded.digest)
+        if tree.has_values and request.recorded.has_values:
+            outcome.accepted += (each for each in compare(request.recorded, tree) if each.examples)
     return tree, outcome
 
 

@@ -78,6 +78,7 @@ def check_bytes(request: Request, *, method: Method) -> Outcome | Undecided:
         digest=digest,
         recorded_digest=digest,
         bytes="same",
+        version=recorded.iri,
         uncovered=with_missing(file.source, uncovered_in(recorded.nodes.values(), ())),
     )
     unread = sum(bool(node.problem) for node in recorded.nodes.values())
