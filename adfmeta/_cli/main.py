@@ -4,20 +4,15 @@ import codecs
 import gc
 import io
 import os
-import re
 import signal
 import sys
 import warnings
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 
 from adfmeta._errors import AdfmetaError, Unexpected, explained
 from adfmeta._interrupts import INTERRUPTED, Interrupter
 from adfmeta._platform import standard_stream
-from adfmeta._report.text import printable
-from adfmeta._session import Session, within
-from adfmeta._workers.pool import WorkerPool, is_debugging
-from adfmeta._workers.worker_main import OBJECTS_BETWEEN_COLLECTIONS
-from adfmeta.engines._hdf5.file.superblock import recognizes
+from adfmeta._workers.pool import OBJECTS_BETWEEN_COLLECTIONS, WorkerPool, is_debugging
 
 _PIPE_CLOSED = 141  # as a shell reports SIGPIPE
 _TREE_LINES = str.maketrans("├└│─", "|`|-")
@@ -25,6 +20,7 @@ _READING_COMMANDS = ("hash", "describe", "seal", "verify", "diff")
 
 
 def main() -> None:
+    """Run the command in `sys.argv`, and end the process with its exit code."""
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     _prepare_streams()
     warnings.showwarning = _show_warning
@@ -46,7 +42,7 @@ def main() -> None:
         _show_traceback()
         failure = explained(error)
         code = failure.status.exit_code
-    message = f"adfmeta: {printable(str(failure))}\n" if failure else ""
+    message = f"adfmeta: {_printable(failure)}\n" if failure else ""
     if interrupt.received:  # whatever became of it on the way, the outcome cannot be trusted
         foreseen = "" if isinstance(failure, Unexpected) else message
         code, message = INTERRUPTED, f"{foreseen}adfmeta: interrupted\n"
@@ -74,7 +70,13 @@ def _heeded_signals() -> list[int]:
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"adfmeta: note: {printable(str(message))}", file=sys.stderr)
+    print(f"adfmeta: note: {_printable(message)}", file=sys.stderr)
+
+
+def _printable(message: object) -> str:
+    from adfmeta._report.text import printable
+
+    return printable(str(message))
 
 
 def _prepare_streams() -> None:
@@ -101,35 +103,38 @@ def _in_ascii(error: UnicodeError) -> tuple[str, int]:
 
 def _run(arguments: list[str]) -> int:
     pool = WorkerPool()
-    with ExitStack() as stack:
-        stack.callback(pool.dismiss)
-        stack.enter_context(within(Session(pool)))
-        # Loading h5py takes as long as loading the command line, so do both at once.
-        is_reading = bool(arguments) and arguments[0] in _READING_COMMANDS
-        if is_reading and any(word.startswith("s3://") for word in arguments):
-            for _ in range(1 + any(re.fullmatch("s3://.*/", word) for word in arguments)):
-                pool.prepare("adfmeta._files.remote.s3")  # s3fs takes longer still
-        elif arguments[:1] == ["verify"] and _starts_with_bytes(arguments):
-            for _ in range(1 + any(map(os.path.isdir, arguments))):
-                pool.prepare("adfmeta._check.tasks.verify")
-        elif is_reading and _names_hdf5(arguments[1:]):
-            pool.prepare("adfmeta.engines._hdf5.seal.verify")
+    try:
+        # A worker takes as long to load as the command line, so do both at once.
+        if arguments and arguments[0] in _READING_COMMANDS:
+            for module in _modules_of_first_workers(arguments):
+                pool.prepare(module)
         from adfmeta._cli.app import invoke
+        from adfmeta._session import Session, within
 
-        return invoke(arguments)
+        with within(Session(pool)):
+            return invoke(arguments)
+    finally:
+        pool.dismiss()
 
 
-def _starts_with_bytes(words: list[str]) -> bool:
-    """Whether this check may well need no libhdf5: one against a record, or of a bag."""
+def _modules_of_first_workers(words: list[str]) -> list[str]:
+    """For each worker that will surely be needed, the module that takes it longest to load."""
+    if buckets := [word for word in words if word.startswith("s3://")]:
+        return ["adfmeta._files.remote.s3"] * (1 + any(url.endswith("/") for url in buckets))
+    paths = list(filter(os.path.exists, words[1:]))
     options = {word.partition("=")[0] for word in words}
-    is_bag = any(os.path.isfile(os.path.join(word, "bagit.txt")) for word in words)
-    return is_bag or ("--against" in options and not options & {"--deep", "--only"})
+    is_by_bytes = "--against" in options and not options & {"--deep", "--only"}
+    is_bag = any(os.path.isfile(os.path.join(path, "bagit.txt")) for path in paths)
+    if words[0] == "verify" and (is_by_bytes or is_bag):
+        return ["adfmeta._check.tasks.verify"] * (1 + any(map(os.path.isdir, paths)))
+    if paths and (os.path.isdir(paths[0]) or _starts_as_hdf5(paths[0])):
+        return ["adfmeta.engines._hdf5.seal.verify"]
+    return []
 
 
-def _names_hdf5(words: list[str]) -> bool:
-    """Whether the first path among `words` is an HDF5 file or a folder."""
-    path = next(filter(os.path.exists, words), "")
+def _starts_as_hdf5(path: str) -> bool:
+    """Only a guess, for which the engines would take too long to load."""
     if os.path.isfile(path):
         with suppress(OSError), open(path, "rb") as file:
-            return recognizes(file)
-    return os.path.isdir(path)
+            return file.read(4) == b"\x89HDF"
+    return False

@@ -17,20 +17,18 @@ from functools import cache, partial
 from itertools import chain, islice
 from typing import Any, TypeVar
 
-from adfmeta._digest.findings import finding_for
 from adfmeta._digest.outcome import Outcome
 from adfmeta._errors import AdfmetaError
 from adfmeta._files.file import File
 from adfmeta._files.remote.urls import is_url
 from adfmeta._limits import MIB, STALL_TIMEOUT
 from adfmeta._session import Pool, current
-from adfmeta._workers.flight import (
+from adfmeta._workers.batches import (
     BATCH_BYTES,
-    Flight,
+    PendingBatches,
     Submit,
     Task,
     results_of,
-    run_here,
     stays_here,
 )
 from adfmeta._workers.pool import Call, WorkerPool
@@ -49,11 +47,12 @@ _REMOTE_WINDOW = 256  # batches under way on a cluster
 
 
 def cores() -> int:
+    """How many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Dispatcher:
-    """`timeout` is how long a worker may go without progress."""
+    """Runs work on `jobs` cores or on `executor`. A worker may stall for `timeout` seconds."""
 
     def __init__(
         self,
@@ -75,7 +74,7 @@ class Dispatcher:
         split: bool = True,
         patience: float = math.inf,
     ) -> Iterator[tuple[File, T | Outcome | Skipped]]:
-        """A task that fails gives an Outcome with the cause.
+        """Each file with its task's result. A task that fails gives an Outcome with the cause.
 
         `work` is taken only as workers become free. If the task `writes`, an interruption still
         gives the finished files, with gaps between them. A task that reads no HDF5 content
@@ -85,16 +84,26 @@ class Dispatcher:
         work = iter(work)
         first = list(islice(work, max(self.jobs, 2)))
         alone = len(first) == 1
+        # A library call on one file starts workers only if its first share finds enough work.
+        here = alone and not (self._executor or current().pool)
+        smallest_shared = self._smallest_shared(len(first), here) if split else None
         planned = (self._with_threads(request, alone) for request in chain(first, work))
-        smallest_shared = self._smallest_shared(len(first)) if split else None
-        if self._executor or current().pool or not alone:
-            results = self._in_workers(task, planned, writes, smallest_shared, patience)
-        else:
-            results = (self._in_this_process(task, r, smallest_shared) for r in planned)
-        for file, result in results:
-            if isinstance(result, AdfmetaError):
-                result = Outcome([finding_for(result)])
-            yield file, result
+        pool = current().pool or WorkerPool()
+        with ExitStack() as stack:
+            submit, window = self._start(stack, pool)
+            on_cluster = self._executor is not None
+            pending = PendingBatches(task, submit, on_cluster, here, patience)
+            stack.callback(pending.cancel)
+            try:
+                for batch in _batches(planned, smallest_shared):
+                    pending.add(batch, shared=_is_shared(batch[0], smallest_shared))
+                    yield from pending.make_room(window, window if on_cluster else self.jobs)
+                yield from pending.make_room(0, 0)
+            except KeyboardInterrupt:
+                if writes and not on_cluster:
+                    pool.dismiss()
+                    yield from pending.finished()
+                raise
 
     def reports(
         self,
@@ -130,60 +139,15 @@ class Dispatcher:
             return request
         return request._replace(plan=replace(request.plan, jobs=jobs))
 
-    def _smallest_shared(self, files: int) -> int | None:
+    def _smallest_shared(self, files: int, here: bool) -> int | None:
         """The size from which a file is read in shares, if any is."""
         if self._executor:
             return _LARGE_FILE
-        if self.jobs == 1:
-            return None
-        return _LARGE_AMONG_FEW if files < self.jobs else _LARGE_FILE
-
-    def _in_this_process(
-        self, task: Task[T], request: Request, smallest_shared: int | None
-    ) -> tuple[File, Any]:
-        """Workers start only if the first share finds enough work for them."""
         # In a frozen or embedding program, sys.executable would start that program again.
         is_python = os.path.basename(sys.executable or "").lower().startswith("python")
-        if not (is_python and _is_shared(request, smallest_shared)):
-            return request.file, run_here(task, request)
-        with ExitStack() as stack:
-            flight = Flight(task, self._start(stack, WorkerPool())[0], here=True)
-            stack.callback(flight.cancel)
-            flight.add([request], shared=True)
-            (answer,) = flight.collect()
-        return answer
-
-    def _in_workers(
-        self,
-        task: Task[T],
-        work: Iterable[Request],
-        writes: bool,
-        smallest_shared: int | None,
-        patience: float,
-    ) -> Iterator[tuple[File, Any]]:
-        pool = current().pool or WorkerPool()
-        with ExitStack() as stack:
-            submit, window = self._start(stack, pool)
-            flight = Flight(task, submit, on_cluster=self._executor is not None, patience=patience)
-            stack.callback(flight.cancel)
-            workers = window if self._executor else self.jobs
-            try:
-                for batch in _batches(work, smallest_shared):
-                    flight.add(batch, shared=_is_shared(batch[0], smallest_shared))
-                    while flight.batches:
-                        if len(flight.batches) > window or flight.ready():
-                            yield from flight.collect()
-                        elif flight.keeps_busy(workers):
-                            flight.wait()
-                        else:
-                            break
-                while flight.batches:
-                    yield from flight.collect()
-            except KeyboardInterrupt:
-                if writes and not self._executor:
-                    pool.dismiss()
-                    yield from flight.finished()
-                raise
+        if self.jobs == 1 or (here and not is_python):
+            return None
+        return _LARGE_AMONG_FEW if files < self.jobs else _LARGE_FILE
 
     def _start(self, stack: ExitStack, pool: Pool) -> tuple[Submit, int]:
         """A function that starts calls, and how many batches may be under way."""

@@ -1,7 +1,8 @@
 """Processes that can be replaced, so that a crash or hang of libhdf5 is one file's finding.
 
 multiprocessing would do neither for Dask's daemonic workers, which may have no such children,
-nor for scripts without a `__main__` guard.
+nor for scripts without a `__main__` guard. The command starts its first worker before it loads
+anything else, so this module imports little.
 """
 
 import os
@@ -13,15 +14,13 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import IO, Any
 
-from adfmeta._digest.findings import FileProblem, Finding, FindingKind
-from adfmeta._errors import Status
 from adfmeta._interrupts import GRACE
 from adfmeta._limits import MIB, STALL_TIMEOUT
-from adfmeta._platform import WINDOWS, cause_of_exit, has_memory_limit
-from adfmeta.engines._base import no_progress
+from adfmeta._platform import WINDOWS
 
-Call = tuple[Callable[..., Any], tuple[Any, ...]]
+Call = tuple[Callable[..., Any], tuple[Any, ...]]  # a function and its arguments
 
+OBJECTS_BETWEEN_COLLECTIONS = 50_000  # imports and growing trees leave nothing to collect
 _PROGRAM = """\
 import pickle, sys
 sys.path[:], module, debug = pickle.load(sys.stdin.buffer)
@@ -32,7 +31,6 @@ _WATCHDOG = b"Timeout ("  # how faulthandler begins, before it exits as Python d
 # glibc would hand each large chunk's buffer back to the system, and fault it in again.
 _KEEP_BUFFERS = {"MALLOC_MMAP_THRESHOLD_": str(32 * MIB), "MALLOC_TRIM_THRESHOLD_": str(64 * MIB)}
 _KEPT_OUTPUT = 4096  # bytes
-_SEE_MORE = "Set ADFMETA_DEBUG=1 to see its error output."
 
 
 def is_debugging() -> bool:
@@ -53,18 +51,20 @@ class WorkerPool:
         self,
         calls: Sequence[Call],
         timeout: float = STALL_TIMEOUT,
-        progress: Callable[[int], None] = no_progress,
+        progress: Callable[[int], None] = lambda size: None,
     ) -> list[Any]:
         """Each call's result, or the AdfmetaError that stands for its failure.
 
         After `dismiss`, only the results of the calls that were finished.
         """
+        from adfmeta._workers import failures
+
         results: list[Any] = []
         while len(results) < len(calls):
             try:
                 worker = self._take()
             except OSError as error:
-                results.append(FileProblem(_cannot_start(str(error))))
+                results.append(failures.cannot_start(str(error)))
                 continue
             if worker is None:
                 break
@@ -73,8 +73,11 @@ class WorkerPool:
             except (EOFError, OSError, ValueError, pickle.UnpicklingError):
                 if self._dismissed:
                     break
-                results.append(FileProblem(worker.cause_of_death(timeout)))
-                _clean_up_after_worker()
+                code, errors = worker.stop(), worker.errors
+                stalled_for = timeout if errors.has_stalled else 0
+                results.append(
+                    failures.after_exit(code, errors.last_line, worker.has_started, stalled_for)
+                )
                 with self._lock:
                     self._all.discard(worker)
             else:
@@ -90,6 +93,7 @@ class WorkerPool:
             self._idle.append(worker)
 
     def dismiss(self) -> None:
+        """End all workers, and start no more."""
         with self._lock:
             self._dismissed = True
             workers, idle, self._all, self._idle = self._all, self._idle, set(), []
@@ -118,16 +122,13 @@ class _Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
-            env={
-                **_KEEP_BUFFERS,
-                **os.environ,
-                "OPENBLAS_NUM_THREADS": "1",
-            },  # its idle threads spin at start
+            # The idle threads of OpenBLAS spin while numpy loads.
+            env={**_KEEP_BUFFERS, **os.environ, "OPENBLAS_NUM_THREADS": "1"},
         )
         assert self.process.stdin and self.process.stdout and self.process.stderr
         self._requests, self._answers = self.process.stdin, self.process.stdout
-        self._errors = _ErrorOutput(self.process.stderr)
-        self._has_started = False
+        self.errors = _ErrorOutput(self.process.stderr)
+        self.has_started = False
         with suppress(OSError):  # if it has ended already, `run` finds out
             pickle.dump((sys.path, module, is_debugging()), self._requests)
             self._requests.flush()
@@ -140,9 +141,9 @@ class _Worker:
         results: list[Any],
     ) -> None:
         request = pickle.dumps((calls, timeout), pickle.HIGHEST_PROTOCOL)
-        if not self._has_started:
+        if not self.has_started:
             pickle.load(self._answers)
-            self._has_started = True
+            self.has_started = True
         self._requests.write(request)
         self._requests.flush()
         for _ in calls:
@@ -161,36 +162,8 @@ class _Worker:
         for pipe in self._requests, self._answers:
             with suppress(OSError, ValueError):  # `run` and `dismiss` may both be here
                 pipe.close()
-        self._errors.join(GRACE)
+        self.errors.join(GRACE)
         return code
-
-    def cause_of_death(self, timeout: float) -> Finding:
-        code = self.stop()
-        cause, is_crash = cause_of_exit(code)
-        last_words = self._errors.last_line if code >= 0 and not is_crash else ""
-        if not self._has_started:
-            return _cannot_start(last_words or cause)
-        if self._errors.has_stalled:
-            message = (
-                f"reading made no progress for {timeout:g} s. libhdf5 hangs on some damaged files; "
-                "if the storage is only slow, give a longer --timeout."
-            )
-            return Finding(FindingKind.STALLED, "/", message, status=Status.UNVERIFIABLE)
-        if cause in ("SIGBUS", "in-page error"):  # how the read error of a mapped file arrives
-            message = f"the disk or network failed while reading ({cause}). Check it and try again."
-            return Finding(FindingKind.READ_ERROR, "/", message, status=Status.UNVERIFIABLE)
-        if is_crash and not has_memory_limit():
-            message = (
-                f"reading crashed ({cause}), as libhdf5 does on some damaged files. Restore it."
-            )
-            return Finding(FindingKind.CRASH, "/", message)
-        if last_words:
-            message = f"the reading process ended ({cause}): {last_words}. {_SEE_MORE}"
-        else:
-            message = (
-                f"the reading process was ended ({cause}), perhaps for lack of memory. Try again."
-            )
-        return Finding(FindingKind.CRASH, "/", message, status=Status.UNVERIFIABLE)
 
 
 class _ErrorOutput(threading.Thread):
@@ -215,14 +188,3 @@ class _ErrorOutput(threading.Thread):
                 if is_debugging():
                     with suppress(OSError):
                         os.write(2, data)
-
-
-def _clean_up_after_worker() -> None:
-    from adfmeta._files.remote import remove_abandoned_downloads
-
-    remove_abandoned_downloads()
-
-
-def _cannot_start(cause: str) -> Finding:
-    message = f"not read, as a worker process cannot start: {cause}. {_SEE_MORE}"
-    return Finding(FindingKind.CRASH, "/", message, status=Status.UNVERIFIABLE)

@@ -16,8 +16,8 @@ from adfmeta._errors import explained
 from adfmeta._interrupts import Interrupter
 from adfmeta._platform import WINDOWS
 from adfmeta._session import Session, within
+from adfmeta._workers.pool import OBJECTS_BETWEEN_COLLECTIONS
 
-OBJECTS_BETWEEN_COLLECTIONS = 50_000  # imports and growing trees leave nothing to collect
 _HEARTBEAT = 0.1  # seconds
 
 
@@ -55,6 +55,7 @@ class _Channel:
 
 
 def serve(requests: BinaryIO, module: str, debug: bool) -> None:
+    """Import `module`, then answer calls until the parent goes. It ends the process."""
     # The parent decides what Ctrl-C means, and asks us to stop so that a write can be undone.
     # On Windows it cannot ask, so there we heed Ctrl-C ourselves.
     signal.signal(signal.SIGINT, signal.SIG_IGN)

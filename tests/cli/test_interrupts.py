@@ -17,7 +17,7 @@ import adfmeta
 from adfmeta import Finding
 from adfmeta._digest.findings import FileProblem
 from adfmeta._interrupts import Interrupter, result_of
-from adfmeta._workers import dispatch, flight
+from adfmeta._workers import batches, dispatch
 from adfmeta._workers.pool import WorkerPool
 
 COMMAND = """
@@ -113,7 +113,7 @@ def test_an_interruption_still_gives_the_results_that_are_ready(files, tmp_path,
         future.result()
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(flight, "results_of", interrupted)
+    monkeypatch.setattr(batches, "results_of", interrupted)
     with pytest.raises(KeyboardInterrupt):
         adfmeta.seal(*files, log=tmp_path / "audit.ttl", jobs=1)
     lines = (tmp_path / "audit.ttl").read_text().splitlines()
@@ -138,7 +138,7 @@ def interrupt_with(monkeypatch, first):
 
     futures = []
     monkeypatch.setattr(dispatch.Dispatcher, "_start", start)
-    monkeypatch.setattr(flight, "results_of", interrupted)
+    monkeypatch.setattr(batches, "results_of", interrupted)
 
 
 @pytest.mark.parametrize("first", [[], [FileProblem(Finding("crash", "/", "ended"))]])

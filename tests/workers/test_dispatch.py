@@ -13,7 +13,7 @@ from reference import Reference
 import adfmeta
 from adfmeta._files.file import File
 from adfmeta._limits import GIB
-from adfmeta._workers import dispatch, flight, pool
+from adfmeta._workers import batches, dispatch, pool
 from adfmeta._workers.request import Request
 from adfmeta.engines import Plan
 
@@ -59,8 +59,8 @@ def test_workers_that_cannot_start_leave_the_file_to_its_task(large, monkeypatch
 
 
 def test_a_file_that_changes_after_its_shares_gets_no_digest(large, monkeypatch):
-    send = flight.Flight._send
-    monkeypatch.setattr(flight.Flight, "_send", lambda *a: os.utime(large) or send(*a))
+    send = batches.PendingBatches._send
+    monkeypatch.setattr(batches.PendingBatches, "_send", lambda *a: os.utime(large) or send(*a))
     with pytest.raises(adfmeta.UnverifiableError, match="changed while it was read"):
         adfmeta.hash(large, jobs=2)
 

@@ -8,11 +8,11 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
-from adfmeta._digest.findings import FileProblem
+from adfmeta._digest.findings import FileProblem, finding_for
+from adfmeta._digest.outcome import Outcome
 from adfmeta._errors import AdfmetaError
 from adfmeta._files.file import SKIP, File, stamp_of
 from adfmeta._files.remote.urls import is_url
@@ -21,8 +21,7 @@ from adfmeta._limits import MIB
 from adfmeta._session import current
 from adfmeta._workers.pool import Call
 from adfmeta._workers.request import Request, Skipped
-from adfmeta._workers.sharing import Sharing
-from adfmeta._workers.split import for_shares, read_share
+from adfmeta._workers.sharing import Sharing, for_shares, read_share
 from adfmeta.engines._base import is_path
 from adfmeta.engines._read_errors import WRONG_PATH, explaining_read_errors
 
@@ -48,27 +47,23 @@ class _Batch:
         return self.future is not None and self.future.done()
 
 
-class Flight:
+class PendingBatches:
     """The batches that are under way, oldest first.
 
-    With `here`, a file's first share and its task run in this process.
+    With `here`, a file's first share and its task run in this process. Once the oldest batch has
+    taken `patience` seconds, the results of later ones no longer wait for it.
     """
 
     def __init__(
-        self,
-        task: Task[Any],
-        submit: Submit,
-        *,
-        on_cluster: bool = False,
-        here: bool = False,
-        patience: float = math.inf,
+        self, task: Task[Any], submit: Submit, on_cluster: bool, here: bool, patience: float
     ) -> None:
-        self.batches: deque[_Batch] = deque()
+        self._batches: deque[_Batch] = deque()
         self._task, self._submit, self._on_cluster, self._here = task, submit, on_cluster, here
         self._patience = patience
         self._events: SimpleQueue[None] = SimpleQueue()
 
     def add(self, requests: list[Request], *, shared: bool) -> None:
+        """Start a batch. If it is `shared`, it is one file, whose shares are read first."""
         files = [request.file for request in requests]
         batch = _Batch(files, sum(file.size for file in files))
         if self._on_cluster:
@@ -76,82 +71,95 @@ class Flight:
         batch.sharing = self._share_out(requests[0]) if shared else None
         if batch.sharing is None:
             batch.future = self._send(requests)
-        self.batches.append(batch)
+        self._batches.append(batch)
 
-    def keeps_busy(self, workers: int) -> bool:
-        """Whether more batches would only wait. Small ones queue, so that no worker idles."""
-        sizes = [batch.size for batch in self.batches if not batch.is_done()]
-        is_much = sum(sizes) > 2 * workers * BATCH_BYTES
-        return len(sizes) > 2 * workers or (is_much and len(sizes) >= workers)
-
-    def wait(self) -> None:
-        """Until something has ended. Files whose shares are all read go on to their task."""
-        with suppress(Empty):
-            self._events.get(timeout=_WAKE_UP)
-        for batch in self.batches:
-            if batch.sharing and (ready := batch.sharing.advance()):
-                batch.sharing = None
-                batch.future = self._send([ready]) if isinstance(ready, Request) else _done(ready)
-
-    def ready(self) -> _Batch | None:
-        """The oldest batch if it is done, or any that is done once the oldest is slow."""
-        oldest = self.batches[0]
-        is_slow = time.monotonic() - oldest.added > self._patience
-        return next(filter(_Batch.is_done, self.batches if is_slow else [oldest]), None)
-
-    def collect(self) -> Iterable[tuple[File, Any]]:
-        """Waits for the next batch's results."""
-        while not self.ready() and (
-            self._patience < math.inf or any(batch.sharing for batch in self.batches)
-        ):
-            self.wait()
-        batch = self.ready() or self.batches[0]
-        assert batch.future
-        results = results_of(batch.future, len(batch.files))
-        self.batches.remove(batch)
-        if self._on_cluster:
-            current().advance(batch.size)
-        return zip(batch.files, results, strict=True)
+    def make_room(self, most: int, workers: int) -> Iterator[tuple[File, Any]]:
+        """Give results until at `most` so many batches are left, and `workers` need another."""
+        while self._batches:
+            if len(self._batches) > most or self._ready():
+                yield from self._collect()
+            elif self._keeps_busy(workers):
+                self._wait()
+            else:
+                break
 
     def finished(self) -> Iterator[tuple[File, Any]]:
         """What a dismissed pool got done. Errors are left out, as the signal may be their cause."""
-        for batch in self.batches:
+        for batch in self._batches:
             results = result_of(batch.future) if batch.future else []
             for file, result in zip(batch.files, results, strict=False):
                 if not isinstance(result, AdfmetaError):
                     yield file, result
 
     def cancel(self) -> None:
-        for batch in self.batches:
+        """Drop the work that has not begun."""
+        for batch in self._batches:
             if batch.sharing:
                 batch.sharing.cancel()
             elif batch.future:
                 batch.future.cancel()
 
+    def _keeps_busy(self, workers: int) -> bool:
+        """Whether more batches would only wait. Small ones queue, so that no worker idles."""
+        sizes = [batch.size for batch in self._batches if not batch.is_done()]
+        is_much = sum(sizes) > 2 * workers * BATCH_BYTES
+        return len(sizes) > 2 * workers or (is_much and len(sizes) >= workers)
+
+    def _wait(self) -> None:
+        """Until something has ended. Files whose shares are all read go on to their task."""
+        with suppress(Empty):
+            self._events.get(timeout=_WAKE_UP)
+        for batch in self._batches:
+            if batch.sharing and (ready := batch.sharing.advance()):
+                batch.sharing = None
+                batch.future = self._send([ready]) if isinstance(ready, Request) else _done(ready)
+
+    def _ready(self) -> _Batch | None:
+        """The oldest batch if it is done, or any that is done once the oldest is slow."""
+        oldest = self._batches[0]
+        is_slow = time.monotonic() - oldest.added > self._patience
+        return next(filter(_Batch.is_done, self._batches if is_slow else [oldest]), None)
+
+    def _collect(self) -> Iterable[tuple[File, Any]]:
+        """Waits for the next batch's results."""
+        while not self._ready() and (
+            self._patience < math.inf or any(batch.sharing for batch in self._batches)
+        ):
+            self._wait()
+        batch = self._ready() or self._batches[0]
+        assert batch.future
+        results = results_of(batch.future, len(batch.files))
+        self._batches.remove(batch)
+        if self._on_cluster:
+            current().advance(batch.size)
+        results = [Outcome([finding_for(r)]) if isinstance(r, AdfmetaError) else r for r in results]
+        return zip(batch.files, results, strict=True)
+
     def _send(self, requests: list[Request]) -> Future[list[Any]]:
-        if self._here or stays_here(requests[0].file):
-            return _done(run_here(self._task, requests[0]))
-        future = self._submit([(_run_task, (self._task, request)) for request in requests])
-        future.add_done_callback(self._wake)
-        return future
+        is_here = self._here or stays_here(requests[0].file)
+        return self._start(is_here, [(self._task, request) for request in requests])
 
     def _share_out(self, request: Request) -> Sharing | None:
         stamp = request.file.stamp or stamp_of(request.file.source)
         request = request._replace(file=request.file._replace(stamp=stamp))
-        bare = for_shares(request)
-        if stamp is None or bare is None:
+        if stamp is None or (bare := for_shares(request)) is None:
             return None
-        if not self._on_cluster:  # the shares take all cores already
-            bare = bare._replace(plan=replace(bare.plan, jobs=1))
 
         def start(share: Hashable) -> Future[list[Any]]:
-            if self._here and share is None:
-                return _done(run_here(partial(read_share, share=None, on_cluster=False), bare))
-            return self._submit([(_run_task, (read_share, bare, share, self._on_cluster))])
+            is_here = self._here and share is None
+            return self._start(is_here, [(read_share, bare, share, self._on_cluster)])
 
-        return Sharing(request, start, self._wake)
+        return Sharing(request, start)
 
-    def _wake(self, *_: object) -> None:
+    def _start(self, is_here: bool, calls: list[tuple[Any, ...]]) -> Future[list[Any]]:
+        if is_here:
+            future = _done(_run_here(*calls[0]))
+        else:
+            future = self._submit([(_run_task, call) for call in calls])
+        future.add_done_callback(self._wake)
+        return future
+
+    def _wake(self, _: object) -> None:
         if self._events.empty():
             self._events.put(None)
 
@@ -172,6 +180,7 @@ def _run_task(task: Callable[..., T], request: Request, *more: object) -> T:
 
 
 def stays_here(file: File) -> bool:
+    """Whether no worker can take the file: it is open in this process, or is not to be read."""
     return bool(file.obstacle) or not is_path(file.source)
 
 
@@ -182,14 +191,16 @@ def _with_absolute_path(request: Request) -> Request:
     return request._replace(file=file._replace(source=os.path.abspath(file.source)))
 
 
-def run_here(task: Task[T], request: Request) -> T | Skipped | AdfmetaError:
+def _run_here(
+    task: Callable[..., T], request: Request, *more: object
+) -> T | Skipped | AdfmetaError:
     file = request.file
     if file.obstacle == SKIP:
         return Skipped(file.shown)
     if file.obstacle:
         return FileProblem(file.failure)
     try:
-        return _run_task(task, request)
+        return _run_task(task, request, *more)
     except AdfmetaError as error:
         return error
 
