@@ -86,4 +86,5 @@ def _first(raw: Bytes2D, sizes: Counts) -> Bytes2D:
     width = raw.shape[1]
     edge = np.repeat(np.array([1, 0], np.uint8), width)
     masks: Bytes2D = np.ndarray((width + 1,), f"V{width}", edge, strides=(1,))
-    return raw * masks[width - sizes].view(np.uint8).reshape(-1, width)
+    kept: Bytes2D = raw * masks[width - sizes].view(np.uint8).reshape(-1, width)
+    return kept
