@@ -47,6 +47,21 @@ class Trees(NamedTuple):
     actual: Tree
 
 
+class Repair(NamedTuple):
+    """The byte ranges that a repair took from each copy, and where the damaged file is kept."""
+
+    sources: dict[str, list[tuple[int, int]]]
+    kept: str | None
+
+    def to_dict(self) -> dict[str, Json]:
+        """As `--json` prints it."""
+        sources = [
+            {"source": source, "byte_ranges": [list(span) for span in spans]}
+            for source, spans in self.sources.items()
+        ]
+        return {"sources": sources, "kept": self.kept}
+
+
 @dataclass(slots=True)
 class Outcome:
     """What an engine or a task found in one file. FileReport explains the fields that it shares."""
@@ -61,6 +76,7 @@ class Outcome:
     uncovered: list[Uncovered] = field(default_factory=list, kw_only=True)
     ignored: list[str] = field(default_factory=list, kw_only=True)
     signer: str | None = field(default=None, kw_only=True)
+    repair: Repair | None = field(default=None, kw_only=True)
     # The file's size, where its bytes were compared.
     size: int | None = field(default=None, kw_only=True)
     # The IRI of the described version that the file was checked against, or was described as.
@@ -105,6 +121,7 @@ class Outcome:
             not_covered=[part.to_dict() for part in self.uncovered],
             ignored=self.ignored,
             signer=self.signer,
+            repair=self.repair.to_dict() if self.repair else None,
             _outcome=self,
         )
 
@@ -125,6 +142,7 @@ class FileReport:
         not_covered: Each part that no digest covers, such as data in other files.
         ignored: What was left out of the comparison, or tolerated, on request.
         signer: Who signed the record, if its signature was checked.
+        repair: The "sources" of a repair, done or possible, and where the damaged file is "kept".
     """
 
     path: str
@@ -138,6 +156,7 @@ class FileReport:
     not_covered: list[dict[str, Json]] = field(default_factory=list, kw_only=True)
     ignored: list[str] = field(default_factory=list, kw_only=True)
     signer: str | None = field(default=None, kw_only=True)
+    repair: dict[str, Json] | None = field(default=None, kw_only=True)
     # What this report was made from. Pages and history entries read it, and nothing changes it.
     _outcome: Outcome = field(default_factory=Outcome, kw_only=True, repr=False, compare=False)
 
@@ -159,6 +178,7 @@ class FileReport:
             "not_covered": self.not_covered,
             "ignored": self.ignored,
             "signer": self.signer,
+            **({"repair": self.repair} if self.repair else {}),
             "notes": self.notes,
             "findings": [finding.to_dict() for finding in self.findings],
         }

@@ -39,6 +39,7 @@ def plain(text: str, status: Status) -> str:
 
 def file_lines(file: FileReport, paint: Paint = plain, success: str = "intact") -> Iterator[str]:
     status = file.status
+    success = "repaired" if file.repair else success
     verdict = paint(success if status is Status.INTACT else str(status), status)
     basis = printable(basis_of(file))
     yield f"{printable(file.path)}: {verdict}" + (f" ({basis})" if basis else "")

@@ -1,0 +1,170 @@
+"""Mending one file: whether to, the proof of the draft, and what to tell of it."""
+
+import hashlib
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from adfmeta._check.repair.assemble import Assembly, Goal
+from adfmeta._check.repair.copies import Copy, Span, united
+from adfmeta._check.repair.target import InBucket, new_shelf, target_at, temporary_draft
+from adfmeta._check.tasks.verify import verify_file
+from adfmeta._digest.algorithms import BYTE_DIGEST_SIZES, hasher_for
+from adfmeta._digest.findings import Finding, FindingKind, finding_for
+from adfmeta._digest.outcome import Checked, Outcome, Repair
+from adfmeta._digest.tree import Kind, Tree, hexadecimal
+from adfmeta._errors import AdfmetaError, Status
+from adfmeta._files.file import File
+from adfmeta._files.remote import is_url
+from adfmeta._session import call
+from adfmeta._workers.request import Request
+from adfmeta.engines._base import Plan
+
+_IN_USE = (FindingKind.LOCKED, FindingKind.UNSTABLE)
+_SHOWN_RANGES = 20
+
+
+def needs_repair(found: Outcome) -> bool:
+    """Whether a check found the file missing, other than recorded, or unreadable in part."""
+    if found.bytes == "same" or any(finding.kind in _IN_USE for finding in found.findings):
+        return False
+    return found.status is Status.DAMAGED or any(
+        finding.kind == FindingKind.READ_ERROR for finding in found.findings
+    )
+
+
+@dataclass(frozen=True)
+class Mender:
+    """Mends files below the place `root`. A `dry_run` does all but to put them in place."""
+
+    root: str
+    dry_run: bool = False
+    shelf: str = field(default_factory=new_shelf)
+
+    def mend(
+        self, name: str, recorded: Tree, found: Outcome, copies: Sequence[Sequence[str]]
+    ) -> Outcome:
+        """The file's outcome afterwards. It has the findings of the check unless all went well.
+
+        `found` is what the check found. Each of `copies` is the places where that copy may be.
+        """
+        try:
+            with ExitStack() as stack:
+                return self._mend(name, recorded, found, [Copy(c, stack) for c in copies], stack)
+        except OSError as error:
+            advice = "Check that the folder is writable and has room."
+            failure = finding_for(AdfmetaError(error.strerror or str(error), advice))
+        except AdfmetaError as error:
+            failure = finding_for(error)
+        return _unrepaired(found, failure.message)
+
+    def _mend(
+        self, name: str, recorded: Tree, found: Outcome, others: list[Copy], stack: ExitStack
+    ) -> Outcome:
+        top = recorded.nodes["/"]
+        if recorded.findings or not (recorded.file_bytes or top.digest or top.target):
+            return _unrepaired(found, "its record has no sound digest to prove a repair by")
+        target = target_at(self.root, name, self.shelf)
+        if top.kind is Kind.SYMLINK:
+            if isinstance(target, InBucket):
+                return _unrepaired(found, "a bucket holds no symbolic link")
+            kept = None if self.dry_run else target.install_link(top.target or "")
+            return self._repaired(found, recorded, Repair({}, kept), Checked("a symbolic link"))
+        draft = stack.enter_context(temporary_draft() if self.dry_run else target.draft())
+        with ExitStack() as reading:  # Windows replaces no open file
+            own = Copy([target.place], reading)
+            for goal, proof in _goals(draft.path, recorded, found):  # noqa: B007
+                if (assembly := Assembly(draft.descriptor, goal, own, others)).run():
+                    break
+            else:
+                return _unrepaired(found, _loss(assembly.lost, others, goal.size), assembly.lost)
+        if not (assembly.taken or own.problem) and own.size == os.fstat(draft.descriptor).st_size:
+            return _intact(found, recorded, proof)  # the check met a passing fault
+        sources = {copy.label: united(spans) for copy, spans in assembly.taken.items()}
+        models = (c.label for c in [*assembly.taken, *others] if c.size is not None)
+        model = next((place for place in models if not is_url(place)), None)
+        kept = None if self.dry_run else target.install(draft, model)
+        return self._repaired(found, recorded, Repair(sources, kept), proof)
+
+    def _repaired(self, found: Outcome, recorded: Tree, repair: Repair, proof: Checked) -> Outcome:
+        verb = "a repair would take" if self.dry_run else "the repair took"
+        notes = [f"{verb} {_bytes(spans)} from {copy}" for copy, spans in repair.sources.items()]
+        if self.dry_run:
+            notes = notes or ["a repair would need no other copy"]
+            return replace(found, notes=[*found.notes, *notes], repair=repair)
+        if repair.kept:
+            notes.append(f"the damaged file is kept as {repair.kept}")
+        return replace(_intact(found, recorded, proof), notes=notes, repair=repair)
+
+
+def _intact(found: Outcome, recorded: Tree, proof: Checked) -> Outcome:
+    """As recorded, which may be with damage that was known then."""
+    digest = hexadecimal(recorded.digest)
+    return Outcome(
+        list(recorded.known_damage),
+        checked=proof,
+        algorithm=recorded.algorithm,
+        digest=digest,
+        recorded_digest=digest,
+        bytes="same" if proof.what == "all bytes" else None,
+        signer=found.signer,
+        version=recorded.iri,
+    )
+
+
+def _goals(draft: str, recorded: Tree, found: Outcome) -> Iterator[tuple[Goal, Checked]]:
+    """The proofs that the record allows, each with its name in a report."""
+    suspects = united(span for finding in found.findings for span in finding.byte_ranges or ())
+    if stored := recorded.file_bytes:
+        is_met = partial(_has_digest, draft, "sha256", stored.sha256)
+        yield Goal(is_met, stored.size, recorded.ranges, suspects), Checked("all bytes", "sha256")
+        return
+    algorithm = recorded.algorithm
+    is_of_bytes = recorded.nodes["/"].kind is Kind.BYTES and algorithm in BYTE_DIGEST_SIZES
+    if is_of_bytes:
+        is_met = partial(_has_digest, draft, algorithm, recorded.digest)
+        yield Goal(is_met, None, None, suspects), Checked("all bytes", algorithm)
+    if not is_of_bytes or recorded.is_algorithm_guessed:
+        goal = Goal(partial(_verifies, draft, recorded), None, None, suspects, is_slow=True)
+        yield goal, Checked("its recorded digest", algorithm)
+
+
+def _has_digest(path: str, algorithm: str, digest: bytes | None) -> bool:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, hasher_for(algorithm)).digest() == digest  # type: ignore[arg-type]
+
+
+def _verifies(path: str, recorded: Tree) -> bool:
+    try:
+        outcome = call(verify_file, Request(File(path, path, recorded.name), Plan(), recorded))
+    except AdfmetaError:
+        return False
+    return isinstance(outcome, Outcome) and outcome.status is Status.INTACT
+
+
+def _loss(lost: list[Span], others: list[Copy], size: int | None) -> str:
+    what = "the right bytes in some ranges" if lost else "the recorded bytes"
+    remarks = [f"no copy has {what}, nor has any mixture of the copies that was tried"]
+    for copy in others:
+        if copy.problem:
+            remarks.append(f"{copy.label}: {copy.problem}")
+        elif copy.size is None:
+            remarks.append(f"there is no file {copy.label}")
+        elif size is not None and copy.size < size:
+            remarks.append(f"{copy.label} has only {copy.size:,} of {size:,} bytes")
+    return "; ".join(remarks)
+
+
+def _unrepaired(found: Outcome, cause: str, lost: Sequence[Span] = ()) -> Outcome:
+    ranges = tuple(united(lost)) or None
+    message = f"not repaired: {cause}"
+    finding = Finding(FindingKind.REFUSED, "/", message, status=found.status, byte_ranges=ranges)
+    return replace(found, findings=[finding, *found.findings])
+
+
+def _bytes(spans: list[Span]) -> str:
+    listed = ", ".join(f"{start}-{stop - 1}" for start, stop in spans[:_SHOWN_RANGES])
+    rest = len(spans) - _SHOWN_RANGES
+    return f"bytes {listed}" + (f" and {rest:,} more ranges" if rest > 0 else "")
