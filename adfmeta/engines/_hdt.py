@@ -4,23 +4,21 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, BinaryIO
+from typing import BinaryIO
 
-from adfmeta._digest.findings import FileProblem, Finding
+from adfmeta._digest.findings import FileProblem
 from adfmeta._digest.outcome import FileReport
-from adfmeta._errors import Status
 from adfmeta.engines._base import Plan, Source, source_name
 from adfmeta.engines._byte_reader import reading
 from adfmeta.engines._parts import Part, PartsEngine
-
-if TYPE_CHECKING:
-    from adfmeta.hdt._format.cursor import Problem
 
 _COOKIE = b"$HDT"
 _AFTER_COOKIE = b"\x01<http://purl.org/HDT/hdt#HDTv1>\x00"
 
 
 class HdtEngine(PartsEngine):
+    """Checks an HDT file's CRCs and order. Its structures are the parts."""
+
     name = "HDT"
     canonicalization = "urn:adfmeta:vocab:c14n-hdt-1"
 
@@ -37,33 +35,27 @@ class HdtEngine(PartsEngine):
         return named and (_COOKIE.startswith(start) or _COOKIE in file.read(1 << 14))
 
     def parts(self, file: BinaryIO) -> Iterable[Part]:
-        from adfmeta.hdt._format.layout import Layout, map_file, unmap
+        from adfmeta.hdt._format.layout import HdtFile, mapped
 
-        data = map_file(file)
-        try:
-            layout, size = Layout(data, check_data=False), len(data)
-        finally:
-            unmap(data)
+        with mapped(file) as data:
+            layout, size = HdtFile(data, check_data=False), len(data)
         for problem in layout.problems:
             if problem.kind != "unsupported":
-                raise FileProblem(_finding(problem))
+                raise FileProblem(problem)
         starts = pairwise([*layout.starts.items(), ("", size)])
         return [Part(path, start, stop - start) for (path, start), (_, stop) in starts]
 
     def check(self, source: Source, plan: Plan) -> FileReport:
         from adfmeta.hdt._format.audit import audit
-        from adfmeta.hdt._format.layout import Layout, map_file, unmap
+        from adfmeta.hdt._format.layout import HdtFile, mapped
 
-        with reading(source, replace(plan, progress=lambda size: plan.progress(0))) as reader:
-            data = map_file(reader.file)
+        silent = replace(plan, progress=lambda size: plan.progress(0))
+        with reading(source, silent) as reader, mapped(reader.file) as data:
             # In a mapped file, a read error would end the process. Here it has an errno.
             deque(reader.pieces(0, len(data)), maxlen=0)
-        try:
-            layout = Layout(data, progress=plan.progress)
+            layout = HdtFile(data, progress=plan.progress)
             problems = layout.problems + audit(layout, lambda: plan.progress(0))
-        finally:
-            unmap(data)
-        report = FileReport(source_name(source), [_finding(problem) for problem in problems])
+        report = FileReport(source_name(source), problems)
         report.checked = "the CRCs that could be reached"
         if layout.triples and not layout.problems:
             report.checked = (
@@ -75,16 +67,3 @@ class HdtEngine(PartsEngine):
         if plan.only:
             report.notes.append("An HDT file is checked whole, whatever is selected.")
         return report
-
-
-def _finding(problem: "Problem") -> Finding:
-    start, stop = problem.span
-    return Finding(
-        problem.kind,
-        problem.path,
-        problem.message,
-        status=Status.UNVERIFIABLE if problem.kind == "unsupported" else Status.DAMAGED,
-        expected=problem.stored,
-        actual=problem.computed,
-        byte_ranges=((start, stop),) if start < stop else None,
-    )

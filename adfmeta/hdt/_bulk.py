@@ -1,10 +1,11 @@
 """Whole graphs in and out, for the graph layer. Nothing is written until all input is accepted."""
 
+import os
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, BinaryIO
 
 from adfmeta._output import StrPath
-from adfmeta.hdt._format.layout import Layout, explained, load, unmap
+from adfmeta.hdt._format.layout import UNNAMED, HdtFile, explained, loaded
 from adfmeta.hdt._format.terms import triple_term_error
 from adfmeta.hdt._ntriples.serialize import write_ntriples
 from adfmeta.hdt._writer import Builder, encode
@@ -57,10 +58,7 @@ def ntriples_chunks(source: StrPath | bytes) -> Iterator[bytes]:
 
     IRIs come as they are stored, so some may be relative or otherwise invalid.
     """
-    name, data = load(source)
-    try:
-        layout = Layout(data)
-        with explained(name):
-            yield from write_ntriples(layout.whole(name), layout.numberings)
-    finally:
-        unmap(data)
+    name = UNNAMED if isinstance(source, bytes) else os.fspath(source)
+    with loaded(source, name) as data, explained(name):
+        layout = HdtFile(data)
+        yield from write_ntriples(layout.whole(), layout.numberings)

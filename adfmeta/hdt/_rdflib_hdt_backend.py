@@ -11,6 +11,8 @@ _INSTEAD = "Use the built-in back end."
 
 
 class Native:
+    """A file as rdflib-hdt opens it. Raises AdfmetaError if that is absent or fails."""
+
     def __init__(self, source: StrPath | bytes) -> None:
         try:
             from rdflib_hdt import HDTDocument
@@ -29,4 +31,5 @@ class Native:
             raise AdfmetaError(f"rdflib-hdt cannot open {path}: {error}", _INSTEAD) from error
 
     def match(self, pattern: Sequence[int | None]) -> Iterator[tuple[int, ...]]:
+        """The id triples that fit `pattern`, in which None matches all."""
         yield from self._document.search_triples_ids(*(number or 0 for number in pattern))[0]

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import IO, Any, Literal, NoReturn
 
 import rdflib
@@ -15,7 +15,7 @@ from rdflib.term import BNode, Node, URIRef
 
 from adfmeta._errors import AdfmetaError, DamagedError
 from adfmeta._output import StrPath
-from adfmeta.hdt._format.cursor import RESTORE
+from adfmeta.hdt._format.layout import RESTORE
 from adfmeta.hdt._format.terms import shorten, spelling, split_literal
 from adfmeta.hdt._reader import Reader
 from adfmeta.hdt._writer import encode
@@ -95,9 +95,7 @@ class HDTStore(SimpleMemory):
         verify: bool = True,
         backend: Literal["builtin", "rdflib-hdt"] = "builtin",
     ) -> None:
-        self._open: Callable[[StrPath], Reader] = lambda path: Reader(
-            path, verify=verify, backend=backend
-        )
+        self._open = partial(Reader, verify=verify, backend=backend)
         self._opened: Reader | None = None
         self._node = lru_cache(_CACHED_NODES)(_node)
         super().__init__(os.fspath(configuration) if configuration else None, identifier)

@@ -1,15 +1,17 @@
 """Answers triple patterns from a mapped file."""
 
+import os
 from collections.abc import Iterator
+from contextlib import ExitStack
 from functools import lru_cache
 from itertools import product
 from typing import Literal, Self
 
+from adfmeta._digest.findings import FileProblem
 from adfmeta._errors import AdfmetaError
 from adfmeta._output import StrPath
-from adfmeta.hdt._format.cursor import Broken
 from adfmeta.hdt._format.dictionary import Numbering
-from adfmeta.hdt._format.layout import Layout, load, unmap
+from adfmeta.hdt._format.layout import UNNAMED, HdtFile, error_for, explained, loaded
 from adfmeta.hdt._format.terms import XSD_STRING, plain, spelling, split_literal
 from adfmeta.hdt._rdflib_hdt_backend import Native
 from adfmeta.hdt._triple_finder import Finder
@@ -28,6 +30,8 @@ class Reader:
     `backend="rdflib-hdt"` has that package search, with the index file if there is one.
     """
 
+    _name = UNNAMED
+
     def __init__(
         self,
         source: StrPath | bytes,
@@ -37,19 +41,16 @@ class Reader:
     ) -> None:
         if backend not in ("builtin", "rdflib-hdt"):
             raise AdfmetaError(f"there is no back end {backend!r}", "Use builtin or rdflib-hdt.")
-        self._name, self._data = load(source)
-        self._closed = False
-        try:
-            layout = Layout(self._data, check_data=verify or backend != "builtin")
-            triples = layout.whole(self._name)
+        if not isinstance(source, bytes):
+            self._name = os.fspath(source)
+        with ExitStack() as stack, explained(self._name):
+            self._data = stack.enter_context(loaded(source, self._name))
+            layout = HdtFile(self._data, check_data=verify or backend != "builtin")
+            self._triples = layout.whole()
             self._native = None if backend == "builtin" else Native(source)
-        except AdfmetaError:
-            unmap(self._data)
-            raise
-        self._count = triples.count
-        self._header = layout.header
-        self._numberings = layout.numberings
-        self._finder = Finder(triples, layout.numberings)
+            self._unmap, self._closed = stack.pop_all().close, False
+        self._header, self._numberings = layout.header, layout.numberings
+        self._finder = Finder(self._triples, layout.numberings)
         self._terms = [lru_cache(_CACHED_TERMS)(role.term) for role in layout.numberings]
 
     @property
@@ -75,19 +76,19 @@ class Reader:
             ):
                 for s, p, o in (self._native or self._finder).match(pattern):
                     yield known or subject_of(s), predicate_of(p), object_of(o)
-        except Broken as broken:
-            raise broken.problem.error(self._name) from None
+        except FileProblem as broken:
+            raise error_for(self._name, broken.finding) from None
         except ValueError:
             self._require_open()
             raise
 
     def close(self) -> None:
-        self._closed = True
-        self._native = None
-        unmap(self._data)
+        """Unmap the file. Searches that are under way then fail."""
+        self._closed, self._native = True, None
+        self._unmap()
 
     def __len__(self) -> int:
-        return self._count
+        return self._triples.count
 
     def __iter__(self) -> Iterator[Triple]:
         return self.search()
@@ -102,7 +103,7 @@ class Reader:
         self.close()
 
     def __repr__(self) -> str:
-        return f"<adfmeta.hdt.Reader of {self._name}: {self._count} triples>"
+        return f"<adfmeta.hdt.Reader of {self._name}: {len(self)} triples>"
 
     def _require_open(self) -> None:
         if self._closed:

@@ -4,7 +4,7 @@ A look-up decodes only the terms that it gives. Bulk work decodes each term once
 """
 
 from collections.abc import Callable, Iterable
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -12,41 +12,40 @@ import numpy as np
 from adfmeta.hdt._format.array import Numbers
 from adfmeta.hdt._format.dictionary import all_terms
 from adfmeta.hdt._format.header import body_digest
-from adfmeta.hdt._format.layout import Layout, explained
+from adfmeta.hdt._format.layout import explained
 from adfmeta.hdt._format.strings import Strings, join_runs
-from adfmeta.hdt._format.terms import XSD_STRING
-from adfmeta.hdt._triple_finder import Finder, checked_columns
+from adfmeta.hdt._reader import Reader
+from adfmeta.hdt._triple_finder import checked_columns
 from adfmeta.hdt._writer import END, Builder
 
 _SUBJECT, _PREDICATE, _OBJECT = range(3)
 
 
-class Table:
-    """Terms are spelled as `Reader` spells them. Opening checks every CRC."""
+class Table(Reader):
+    """A Reader with bulk access. `name` is for messages."""
 
     def __init__(self, data: bytes, name: str) -> None:
-        layout = Layout(data)
-        self._name, self._data, self._header = name, data, layout.header
-        self._triples = layout.whole(name)
-        self._numberings = layout.numberings
-        self._finder = Finder(self._triples, layout.numberings)
-        self._id = lru_cache(1024)(self._find)
+        self._name = name
+        super().__init__(data)
 
     def objects(self, subject: str, predicate: str) -> list[str]:
-        return self._terms(_OBJECT, (subject, predicate, None))
+        """The objects of the triples with that subject and predicate."""
+        return [found for _, _, found in self.search(subject, predicate)]
 
     def subjects(self, predicate: str, value: str) -> list[str]:
-        spellings = [value, value + XSD_STRING] if value.endswith('"') else [value]
-        return [s for each in spellings for s in self._terms(_SUBJECT, (None, predicate, each))]
+        """The subjects of the triples with that predicate and object."""
+        return [found for found, _, _ in self.search(None, predicate, value)]
 
     def first_subjects(self, predicate: str, count: int) -> list[str]:
+        """The subjects of the first `count` triples of `predicate`."""
         with explained(self._name):
-            wanted = self._id(_PREDICATE, predicate)
+            wanted = self._find(_PREDICATE, predicate)
             batches = checked_columns(self._triples, self._numberings) if wanted else ()
             ids = (n for s, p, _ in batches for n in s[p == wanted].tolist())
             return list(map(self._numberings[_SUBJECT].term, islice(ids, count)))
 
     def predicates(self) -> list[str]:
+        """All predicates, in the dictionary's order."""
         with explained(self._name):
             numbering = self._numberings[_PREDICATE]
             return self._decoded(_PREDICATE, np.arange(1, numbering.last + 1))
@@ -55,7 +54,7 @@ class Table:
         """The subjects and objects of all triples of `predicate`, each term through `convert`."""
         with explained(self._name):
             columns = self._finder.columns
-            rows = np.flatnonzero(columns[_PREDICATE] == self._id(_PREDICATE, predicate))
+            rows = np.flatnonzero(columns[_PREDICATE] == self._find(_PREDICATE, predicate))
             both = []
             for role in _SUBJECT, _OBJECT:
                 ids, places = np.unique(columns[role][rows], return_inverse=True)
@@ -87,13 +86,6 @@ class Table:
     def _find(self, role: int, term: str) -> int:
         """0 if the file lacks the term."""
         return self._numberings[role].find(term.encode(errors="surrogatepass")) or 0
-
-    def _terms(self, role: int, pattern: tuple[str | None, ...]) -> list[str]:
-        with explained(self._name):
-            ids = [None if term is None else self._id(at, term) for at, term in enumerate(pattern)]
-            if 0 in ids:
-                return []
-            return [self._numberings[role].term(triple[role]) for triple in self._finder.match(ids)]
 
     def _decoded(self, role: int, ids: Numbers) -> list[str]:
         text, places = self._all_terms

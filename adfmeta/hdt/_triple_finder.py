@@ -26,6 +26,8 @@ def checked_columns(
 
 
 class Finder:
+    """Searches one file's triples, and keeps the indexes that it builds."""
+
     def __init__(self, triples: Triples, numberings: Sequence[Numbering]) -> None:
         self._triples = triples
         self._numberings = numberings
@@ -37,6 +39,7 @@ class Finder:
         self._in_roles = itemgetter(*map(levels.index, range(3)))
 
     def match(self, pattern: Sequence[int | None]) -> Iterator[tuple[int, ...]]:
+        """The id triples that fit `pattern`, in which None matches all."""
         x, y, z = self._in_levels(pattern)
         if x is not None and self._tree:
             return map(self._in_roles, self._tree.below(x, y, z))
@@ -81,6 +84,7 @@ class Finder:
 
     @cached_property
     def columns(self) -> Numbers:
+        """All triples in memory, with one row of ids for each role."""
         dtype = id_type(max(numbering.last for numbering in self._numberings))
         table, at = np.empty((3, self._triples.count), dtype), 0
         for columns in checked_columns(self._triples, self._numberings):

@@ -24,7 +24,7 @@ with instrumented:
     from adfmeta.hdt import Reader
     from adfmeta.hdt._bulk import ntriples_chunks
     from adfmeta.hdt._format.audit import audit
-    from adfmeta.hdt._format.layout import Layout
+    from adfmeta.hdt._format.layout import HdtFile
 
 
 def seeds():
@@ -44,11 +44,11 @@ def seeds():
 
 def repaired(data):
     for _ in range(20):
-        problems = [p for p in Layout(data).problems if p.kind == "crc"]
+        problems = [p for p in HdtFile(data).problems if p.kind == "crc"]
         if not problems:
             break
         for problem in problems:
-            crc, stop = bytes.fromhex(problem.computed)[::-1], problem.span[1]
+            crc, stop = bytes.fromhex(problem.actual)[::-1], problem.byte_ranges[0][1]
             data = data[: stop - len(crc)] + crc + data[stop:]
     return data
 
@@ -56,7 +56,7 @@ def repaired(data):
 def exercise(data):
     """Only AdfmetaError may be raised, and not even that for a file found intact."""
     data = repaired(data)
-    layout = Layout(data)
+    layout = HdtFile(data)
     problems = layout.problems + audit(layout, lambda: None)
     allowed = (AdfmetaError,) if problems else ()
     with suppress(*allowed):

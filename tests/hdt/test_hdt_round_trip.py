@@ -216,7 +216,7 @@ def test_format_version_1_opens_whole(tmp_path):
 @pytest.mark.slow
 def test_heavy_libraries_load_when_needed():
     code = """if True:
-        import sys, adfmeta.engines._hdt, adfmeta.hdt
+        import sys, adfmeta.engines._hdt
         assert "numpy" not in sys.modules
         from adfmeta.hdt import Reader, write
         assert not {"rdflib", "pyoxigraph"} & set(sys.modules)

@@ -1,4 +1,4 @@
-"""The structures of an HDT file. The entry point is `layout.Layout`, which walks through them.
+"""The structures of an HDT file. The entry point is `layout.HdtFile`, which walks through them.
 
 `control`, `header`, `dictionary` (of four `section`s) and `triples` (of `array`s and `bitmap`s)
 each hold one structure's reader and writer. `cursor` reads numbers and checks CRCs, and `audit`

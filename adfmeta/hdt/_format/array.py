@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from adfmeta.hdt._format.cursor import CRC8, CRC32, Cursor, vbyte
+from adfmeta.hdt._format.cursor import CRC8, CRC32, ByteCursor, vbyte
 
 Numbers = NDArray[np.integer[Any]]
 
@@ -20,21 +20,24 @@ _OTHERS = {4: "a Huffman array", 5: "a wavelet array"}
 
 
 def batches(start: int, stop: int, size: int = BATCH) -> Iterator[tuple[int, int]]:
+    """Start and stop of each batch of at most `size` in that range."""
     return ((at, min(at + size, stop)) for at in range(start, stop, size))
 
 
 def id_type(largest: int) -> type[np.integer[Any]]:
+    """The narrower of int32 and int64 that holds `largest`."""
     return np.int32 if largest < 1 << 31 else np.int64
 
 
 def words_at_every_byte(padded: bytes | memoryview) -> NDArray[np.uint64]:
+    """A view whose item n is the little-endian word that starts at byte n."""
     return np.ndarray((len(padded) - 7,), "<u8", padded, strides=(1,))
 
 
 class Array:
     """With a width of 0, `count` is a bare claim: compare it with something before using it."""
 
-    def __init__(self, cursor: Cursor) -> None:
+    def __init__(self, cursor: ByteCursor) -> None:
         start = cursor.at
         kind, *width, self.count = cursor.preamble(_LAYOUTS, _OTHERS)
         self._width = width[0] if width else _WIDTHS[kind]
@@ -44,6 +47,7 @@ class Array:
         self.place = cursor.payload((self.count * self._width + 7) // 8)
 
     def few(self, start: int, stop: int) -> list[int]:
+        """The entries in that range, as Python numbers."""
         width, base = self._width, self.place.start
         if stop - start > FEW or not width:
             values: list[int] = self.many(start, stop).tolist()
@@ -70,6 +74,7 @@ class Array:
 
 
 def encode_array(values: Numbers, width: int | None = None) -> bytes:
+    """A log array with its CRCs. `width` is in bits, and by default the least that fits."""
     if width is None:
         width = int(values.max(initial=0)).bit_length()
     packed = []

@@ -1,7 +1,6 @@
 """What no CRC shows: whether terms and triples are well formed, sorted, and refer to each other."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from heapq import merge
 from itertools import pairwise
@@ -9,10 +8,10 @@ from operator import lt
 
 import numpy as np
 
+from adfmeta._digest.findings import FileProblem, Finding
 from adfmeta.hdt._format.array import Numbers
-from adfmeta.hdt._format.cursor import Broken, Problem
 from adfmeta.hdt._format.dictionary import Numbering
-from adfmeta.hdt._format.layout import Layout
+from adfmeta.hdt._format.layout import HdtFile
 from adfmeta.hdt._format.section import AS_UTF16, Section
 from adfmeta.hdt._format.terms import shorten
 from adfmeta.hdt._format.triples import BitmapTriples, Triples
@@ -22,7 +21,7 @@ from adfmeta.hdt._triple_finder import checked_columns
 Alive = Callable[[], object]
 
 
-def audit(layout: Layout, alive: Alive) -> list[Problem]:
+def audit(layout: HdtFile, alive: Alive) -> list[Finding]:
     """The first fault of each structure that has none so far. `alive` is called often."""
     faulty = {problem.path for problem in layout.problems}
     checks = [
@@ -32,20 +31,19 @@ def audit(layout: Layout, alive: Alive) -> list[Problem]:
     ]
     if layout.triples and layout.numberings and not any(p.startswith("/triples") for p in faulty):
         checks.append(partial(_check_triples, layout.triples, layout.numberings, alive))
-    problems = [problem for check in checks if (problem := _outcome(check))]
+    problems = list(_faults(checks))
     if not problems and not layout.problems:
         shared, subjects, _, objects = layout.sections
-        disjoint = (partial(_check_disjoint, shared, own, alive) for own in (subjects, objects))
-        problems += [problem for check in disjoint if (problem := _outcome(check))]
+        problems += _faults(partial(_check_disjoint, shared, s, alive) for s in (subjects, objects))
     return problems
 
 
-def _outcome(check: Callable[[], None]) -> Problem | None:
-    try:
-        check()
-    except Broken as broken:
-        return broken.problem
-    return None
+def _faults(checks: Iterable[Callable[[], None]]) -> Iterator[Finding]:
+    for check in checks:
+        try:
+            check()
+        except FileProblem as broken:
+            yield broken.finding
 
 
 def _check_section(section: Section, alive: Alive) -> None:
@@ -105,7 +103,6 @@ def _check_triples(triples: Triples, numberings: Sequence[Numbering], alive: Ali
                     raise triples.place.fault(message, "order")
                 last, done = levels[:, -1:], done + len(x)
             alive()
-    except Broken as broken:
+    except FileProblem as broken:
         # The dictionary passed its own checks, so a missing term is a fault of the triples.
-        span = triples.place.start, triples.place.stop
-        raise Broken(replace(broken.problem, path=triples.place.path, span=span)) from None
+        raise triples.place.fault(broken.finding.message, broken.finding.kind) from None

@@ -6,13 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adfmeta.hdt._format.array import FEW, batches, id_type
-from adfmeta.hdt._format.cursor import CRC8, CRC32, Cursor, vbyte
+from adfmeta.hdt._format.cursor import CRC8, CRC32, ByteCursor, vbyte
 
 _PLAIN = 1
 
 
 class Bitmap:
-    def __init__(self, cursor: Cursor) -> None:
+    """Reads the bitmap at the cursor, and leaves its bits in the file."""
+
+    def __init__(self, cursor: ByteCursor) -> None:
         _, self.count = cursor.preamble({_PLAIN: "v"}, {})
         size = (self.count + 7) // 8
         # Without bits, hdt-cpp stores one byte, and hdt-java none and so a CRC of zero.
@@ -22,6 +24,7 @@ class Bitmap:
         self.place = cursor.payload(size)
 
     def bits(self, start: int, stop: int) -> NDArray[np.uint8]:
+        """The bits in that range, one to a byte."""
         base = self.place.start
         octets = np.frombuffer(self._data[base + (start >> 3) : base + (stop + 7 >> 3)], np.uint8)
         return np.unpackbits(octets, bitorder="little")[start & 7 :][: stop - start]
@@ -33,6 +36,7 @@ class Bitmap:
         return int.from_bytes(octets, "little") >> (start & 7)
 
     def runs_before(self, position: int) -> int:
+        """How many bits are set before `position`."""
         word = position >> 6
         rest = self._as_number(word << 6, position) & (1 << (position & 63)) - 1
         return self._runs_before_word[word] + rest.bit_count()
@@ -83,5 +87,6 @@ class Bitmap:
 
 
 def encode_bitmap(bits: NDArray[np.bool_]) -> bytes:
+    """A plain bitmap with its CRCs."""
     octets = np.packbits(bits, bitorder="little").tobytes()
     return CRC8.seal(bytes([_PLAIN]) + vbyte(len(bits))) + CRC32.seal(octets)

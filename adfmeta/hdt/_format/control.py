@@ -4,13 +4,15 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from adfmeta._limits import MAX_HDT_CONTROL_BYTES
-from adfmeta.hdt._format.cursor import CRC16, Cursor, Place
+from adfmeta.hdt._format.cursor import CRC16, ByteCursor, Place
 
 COOKIE = b"$HDT"
 HDT = "http://purl.org/HDT/hdt#"
 
 
 class Opens(IntEnum):
+    """What a control block stands before."""
+
     UNKNOWN = 0
     FILE = 1
     HEADER = 2
@@ -19,6 +21,8 @@ class Opens(IntEnum):
 
 
 class Control(NamedTuple):
+    """A control block as it was read."""
+
     opens: int
     format: str
     properties: dict[str, str]
@@ -30,13 +34,15 @@ class Control(NamedTuple):
         return ascii(self.format.removeprefix(HDT)[:200])
 
     def number(self, key: str, default: int | None = None) -> int:
+        """The property `key`. Raises FileProblem if it is no number."""
         text = self.properties.get(key, str(default))
         if not (text.isascii() and text.isdigit() and len(text) <= 20):
             raise self.place.fault(f"the control block gives no number for {key}")
         return int(text)
 
 
-def read_control(cursor: Cursor, *allowed: Opens) -> Control:
+def read_control(cursor: ByteCursor, *allowed: Opens) -> Control:
+    """The control block at the cursor. Raises FileProblem if it is not of an `allowed` type."""
     start = cursor.skip(len(COOKIE)).start
     opens = cursor.number()
     name, listed = _text(cursor), _text(cursor)
@@ -48,7 +54,7 @@ def read_control(cursor: Cursor, *allowed: Opens) -> Control:
     return Control(opens, name.strip("<>"), properties, Place(cursor.path, start, cursor.at))
 
 
-def _text(cursor: Cursor) -> str:
+def _text(cursor: ByteCursor) -> str:
     start = cursor.at
     end = cursor.data.find(b"\0", start, start + MAX_HDT_CONTROL_BYTES)
     if end < 0:
@@ -59,5 +65,6 @@ def _text(cursor: Cursor) -> str:
 
 
 def encode_control(opens: Opens, name: str, **properties: int) -> bytes:
+    """A control block for the format `name`, with its CRC."""
     listed = "".join(f"{key}={value};" for key, value in properties.items())
     return CRC16.seal(COOKIE + bytes([opens]) + f"{name}\0{listed}\0".encode())

@@ -7,13 +7,12 @@ from typing import NamedTuple, NoReturn
 
 from fastcrc import crc8, crc16, crc32
 
-from adfmeta._errors import AdfmetaError, DamagedError, UnverifiableError
+from adfmeta._digest.findings import FileProblem, Finding
+from adfmeta._errors import Status
 from adfmeta._limits import MIB
 
 Data = bytes | mmap
-Span = tuple[int, int]
 
-RESTORE = "Restore the file from a copy."
 _MAX_VBYTE_BYTES = 10
 _PIECE_BYTES = MIB // 4
 
@@ -24,6 +23,7 @@ class Crc(NamedTuple):
     of: Callable[[bytes], int]
 
     def seal(self, content: bytes) -> bytes:
+        """`content` followed by its CRC."""
         return content + self.of(content).to_bytes(self.size, "little")
 
 
@@ -33,6 +33,7 @@ CRC32 = Crc("CRC32C", 4, crc32.iscsi)
 
 
 def crc32_of(pieces: Iterable[bytes]) -> int:
+    """The CRC32C of the pieces together."""
     crc = 0
     for piece in pieces:
         crc = crc32.iscsi(piece, crc)
@@ -50,32 +51,6 @@ def vbyte(number: int) -> bytes:
     return bytes(groups)
 
 
-@dataclass(frozen=True)
-class Problem:
-    """`kind` is "crc", "corrupt", "truncated", "order" or "unsupported"."""
-
-    kind: str
-    path: str
-    message: str
-    span: Span
-    stored: str | None = None
-    computed: str | None = None
-
-    def error(self, name: str) -> AdfmetaError:
-        if self.kind == "unsupported":
-            advice = "Have the tool that wrote it write a four-section dictionary, bitmap triples."
-            return UnverifiableError(f"{name}: {self.message}", advice)
-        return DamagedError(f"{name} is damaged in {self.path}: {self.message}", RESTORE)
-
-
-class Broken(Exception):
-    """A structure cannot be read on. Public entry points turn this into an AdfmetaError."""
-
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem.message)
-        self.problem = problem
-
-
 class Place(NamedTuple):
     """Where a structure's data lies, for faults that show only when it is used."""
 
@@ -83,12 +58,15 @@ class Place(NamedTuple):
     start: int
     stop: int
 
-    def fault(self, message: str, kind: str = "corrupt") -> Broken:
-        return Broken(Problem(kind, self.path, message, (self.start, self.stop)))
+    def fault(self, message: str, kind: str = "corrupt") -> FileProblem:
+        """The error to raise for a fault in this place."""
+        status = Status.UNVERIFIABLE if kind == "unsupported" else Status.DAMAGED
+        span = ((self.start, self.stop),) if self.start < self.stop else None
+        return FileProblem(Finding(kind, self.path, message, status=status, byte_ranges=span))
 
 
 @dataclass
-class Cursor:
+class ByteCursor:
     """Reads on from `at`. A bad CRC32C joins `problems`. Other faults hide the way, and raise."""
 
     data: Data
@@ -96,15 +74,18 @@ class Cursor:
     progress: Callable[[int], object] = int
     at: int = 0
     path: str = "/"
-    problems: list[Problem] = field(default_factory=list)
+    problems: list[Finding] = field(default_factory=list)
 
     def fail(self, start: int, message: str, kind: str = "corrupt") -> NoReturn:
+        """Raise FileProblem for the bytes from `start` to here."""
         raise Place(self.path, start, max(self.at, start + 1)).fault(message, kind)
 
     def unsupported(self, start: int, variant: str) -> NoReturn:
+        """Raise FileProblem for a sound `variant` that we do not read."""
         self.fail(start, f"{variant} is an HDT variant that adfmeta does not read", "unsupported")
 
     def skip(self, size: int) -> Place:
+        """Pass over `size` bytes. Raises FileProblem if the file ends first."""
         start, end = self.at, len(self.data)
         if start + size > end:
             message = f"the file ends at byte {end}, at least {start + size - end} too early"
@@ -113,6 +94,7 @@ class Cursor:
         return Place(self.path, start, self.at)
 
     def number(self, size: int = 1) -> int:
+        """Read a little-endian number of `size` bytes."""
         return int.from_bytes(self.data[self.skip(size).start : self.at], "little")
 
     def vbyte(self) -> int:
@@ -127,7 +109,7 @@ class Cursor:
     def check(self, crc: Crc, start: int) -> None:
         """Read the CRC of the bytes from `start` to here."""
         if problem := self._compare(crc, start, crc.of(self.data[start : self.at])):
-            raise Broken(problem)
+            raise FileProblem(problem)
 
     def preamble(self, layouts: Mapping[int, str], others: Mapping[int, str]) -> list[int]:
         """Read a type byte, its fields ("b" a byte, "v" a VByte) and their CRC8.
@@ -146,8 +128,7 @@ class Cursor:
         place = self.skip(size)
         if not self.check_data:
             self.skip(CRC32.size)
-            return place
-        if problem := self._compare(CRC32, place.start, crc32_of(self._pieces(place))):
+        elif problem := self._compare(CRC32, place.start, crc32_of(self._pieces(place))):
             self.problems.append(problem)
         return place
 
@@ -159,13 +140,14 @@ class Cursor:
     def _fields(self, layout: str) -> list[int]:
         return [self.number() if code == "b" else self.vbyte() for code in layout]
 
-    def _compare(self, crc: Crc, start: int, computed: int) -> Problem | None:
+    def _compare(self, crc: Crc, start: int, computed: int) -> Finding | None:
         stored = self.number(crc.size)
         if stored == computed:
             return None
         found, due = (f"{value:0{2 * crc.size}x}" for value in (stored, computed))
         message = f"the {crc.name} of the bytes from offset {start} is {due}, but {found} is stored"
-        return Problem("crc", self.path, message, (start, self.at), found, due)
+        span = ((start, self.at),)
+        return Finding("crc", self.path, message, expected=found, actual=due, byte_ranges=span)
 
     def _refuse_type(
         self, start: int, layouts: Mapping[int, str], others: Mapping[int, str]
@@ -178,7 +160,7 @@ class Cursor:
             try:
                 self._fields(layout)
                 fields, stored = self.data[start + 1 : self.at], self.number()
-            except Broken:
+            except FileProblem:
                 continue
             if stored == CRC8.of(bytes([known]) + fields):
                 self.at -= 1

@@ -5,9 +5,10 @@ from itertools import chain, product
 
 import numpy as np
 
+from adfmeta._digest.findings import FileProblem
 from adfmeta.hdt._format.array import Numbers, id_type
 from adfmeta.hdt._format.control import HDT, Control, Opens, encode_control, read_control
-from adfmeta.hdt._format.cursor import Broken, Cursor
+from adfmeta.hdt._format.cursor import ByteCursor
 from adfmeta.hdt._format.section import Section, encode_section
 from adfmeta.hdt._format.strings import Strings
 
@@ -17,7 +18,8 @@ SECTIONS = ("shared", "subjects", "predicates", "objects")
 _AFTER_SHARED, _AFTER_SUBJECTS = 1, 2  # the mappings: where the ids of objects go on
 
 
-def read_dictionary_control(cursor: Cursor) -> Control:
+def read_dictionary_control(cursor: ByteCursor) -> Control:
+    """The dictionary's control block. Raises FileProblem for a variant that we do not read."""
     control = read_control(cursor, Opens.DICTIONARY)
     if control.format != FORMAT:
         cursor.unsupported(control.place.start, f"the dictionary {control.variant}")
@@ -37,6 +39,7 @@ class Numbering:
         self._filled = [(before, section) for before, section in sections if section.count]
 
     def term(self, number: int) -> str:
+        """The term with that id. Raises FileProblem if there is none."""
         for before, section in self._filled:
             if 0 <= (index := number - before - 1) < section.count:
                 try:
@@ -46,6 +49,7 @@ class Numbering:
         raise self._no_such(number)
 
     def find(self, term: bytes) -> int | None:
+        """The id of `term`, or None."""
         for utf16 in _orders(term):
             for before, section in self._filled:
                 if (index := section.find(term, utf16=utf16)) is not None:
@@ -69,7 +73,7 @@ class Numbering:
         if wrong.any():
             raise self._no_such(int(ids[wrong.argmax()]) % (1 << 64))
 
-    def _no_such(self, number: int) -> Broken:
+    def _no_such(self, number: int) -> FileProblem:
         place = self.sections[-1][1].place
         return place.fault(f"a triple has the {self.role} id {number}, which no term has")
 
@@ -110,6 +114,7 @@ def all_terms(
 
 
 def encode_dictionary(sections: Sequence[Strings], string_bytes: int) -> list[bytes]:
+    """The pieces of a dictionary of these four sections."""
     control = encode_control(
         Opens.DICTIONARY, f"<{FORMAT}>", mapping=_AFTER_SHARED, sizeStrings=string_bytes
     )

@@ -3,17 +3,19 @@
 import mmap
 import os
 import re
+import stat
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from typing import BinaryIO, TypeVar
 
-from adfmeta._errors import AdfmetaError
+from adfmeta._digest.findings import FileProblem, Finding
+from adfmeta._errors import AdfmetaError, DamagedError, UnverifiableError
 from adfmeta._output import StrPath
 from adfmeta.hdt._format.array import Array
 from adfmeta.hdt._format.bitmap import Bitmap
 from adfmeta.hdt._format.control import COOKIE, HDT, Control, Opens, read_control
-from adfmeta.hdt._format.cursor import Broken, Cursor, Data, Place, Problem
+from adfmeta.hdt._format.cursor import ByteCursor, Data, Place
 from adfmeta.hdt._format.dictionary import SECTIONS, Numbering, numberings, read_dictionary_control
 from adfmeta.hdt._format.section import Section, read_preamble
 from adfmeta.hdt._format.triples import (
@@ -27,22 +29,24 @@ from adfmeta.hdt._format.triples import (
 T = TypeVar("T")
 
 FORMAT = f"{HDT}HDTv1"
+UNNAMED = "the HDT data"
+RESTORE = "Restore the file from a copy."
 
 _CONTROL = rb"\$HDT[%s][^\0]{0,200}\0"
 _SECTION = re.compile(rb"\x02(?:[\0-\x7f]{0,9}[\x80-\xff]){3}.\x01[\0-\x40]", re.DOTALL)
 _MAX_CANDIDATES = 1000  # places tried for the next structure, once the thread is lost
 
 
-class Layout:
+class HdtFile:
     """The structures that could be read, where each starts, and what is wrong."""
 
     def __init__(
         self, data: Data, *, check_data: bool = True, progress: Callable[[int], object] = int
     ) -> None:
-        self._cursor = Cursor(data, check_data, progress)
+        self._cursor = ByteCursor(data, check_data, progress)
         self._lost = False
-        self.data = data
-        self.problems: list[Problem] = self._cursor.problems
+        self._data = data
+        self.problems: list[Finding] = self._cursor.problems
         self.starts: dict[str, int] = {}
         self.unreached: list[str] = []
         self.header = Place("/header/text", 0, 0)
@@ -51,19 +55,22 @@ class Layout:
         self.triples: Triples | None = None
 
         self._step("/control", _read_file_control)
-        if not any(problem.kind == "unsupported" for problem in self.problems):
+        if self._is_supported():
             self._read_header()
             self._read_dictionary()
             self._read_triples()
         if not self._lost and self._cursor.at < len(data):
             message = f"{len(data) - self._cursor.at} more bytes follow the triples"
-            self.problems.append(Problem("corrupt", "/", message, (self._cursor.at, len(data))))
+            self.problems.append(Place("/", self._cursor.at, len(data)).fault(message).finding)
 
-    def whole(self, name: str) -> Triples:
-        """The triples of a file without problems. Damage counts before an unsupported variant."""
+    def whole(self) -> Triples:
+        """The triples, or FileProblem. Damage counts before an unsupported variant."""
         if self.problems or self.triples is None:
-            raise min(self.problems, key=lambda problem: problem.kind == "unsupported").error(name)
+            raise FileProblem(min(self.problems, key=lambda problem: problem.kind == "unsupported"))
         return self.triples
+
+    def _is_supported(self) -> bool:
+        return all(problem.kind != "unsupported" for problem in self.problems)
 
     def _read_header(self) -> None:
         self._find_control(Opens.HEADER)
@@ -76,7 +83,7 @@ class Layout:
         self._find_control(Opens.DICTIONARY)
         control = self._step("/dictionary/control", read_dictionary_control)
         for name in SECTIONS:
-            if not any(problem.kind == "unsupported" for problem in self.problems):
+            if self._is_supported():
                 self._find(_SECTION, _read_section_start)
             if section := self._step(f"/dictionary/{name}", Section):
                 self.sections.append(section)
@@ -94,10 +101,10 @@ class Layout:
         if control and ends_y and ends_z and ys and zs:
             try:
                 self.triples = BitmapTriples(control, ends_y, ends_z, ys, zs)
-            except Broken as broken:
-                self.problems.append(broken.problem)
+            except FileProblem as broken:
+                self.problems.append(broken.finding)
 
-    def _step(self, path: str, read: Callable[[Cursor], T]) -> T | None:
+    def _step(self, path: str, read: Callable[[ByteCursor], T]) -> T | None:
         cursor = self._cursor
         if self._lost:
             self.unreached.append(path)
@@ -105,9 +112,9 @@ class Layout:
         cursor.path, self.starts[path] = path, cursor.at
         try:
             return read(cursor)
-        except Broken as broken:
-            self.problems.append(broken.problem)
-            if broken.problem.kind == "unsupported" and path.endswith("/control"):
+        except FileProblem as broken:
+            self.problems.append(broken.finding)
+            if broken.finding.kind == "unsupported" and path.endswith("/control"):
                 self.starts[path.removesuffix("control") + "data"] = cursor.at
             self._lost, cursor.at = True, self.starts[path] + 1
             return None
@@ -115,48 +122,55 @@ class Layout:
     def _find_control(self, *opens: Opens) -> None:
         self._find(re.compile(_CONTROL % bytes(opens)), lambda cursor: read_control(cursor, *opens))
 
-    def _find(self, start: re.Pattern[bytes], read: Callable[[Cursor], object]) -> None:
+    def _find(self, start: re.Pattern[bytes], read: Callable[[ByteCursor], object]) -> None:
         """If the thread is lost, take it up at the next place that `read` accepts."""
         if not self._lost:
             return
-        places = (match.start() for match in start.finditer(self.data, self._cursor.at))
+        places = (match.start() for match in start.finditer(self._data, self._cursor.at))
         for at in islice(places, _MAX_CANDIDATES):
-            with suppress(Broken):
-                read(Cursor(self.data, check_data=False, at=at))
+            with suppress(FileProblem):
+                read(ByteCursor(self._data, check_data=False, at=at))
                 self._lost, self._cursor.at = False, at
                 return
 
 
-def _read_file_control(cursor: Cursor) -> Control:
+def _read_file_control(cursor: ByteCursor) -> Control:
     control = read_control(cursor, Opens.FILE)
     if control.format != FORMAT:
         cursor.unsupported(0, f"the container {control.variant}")
     return control
 
 
-def _read_section_start(cursor: Cursor) -> None:
+def _read_section_start(cursor: ByteCursor) -> None:
     read_preamble(cursor)
     Array(cursor)
 
 
-def map_file(file: BinaryIO) -> Data:
-    if not os.fstat(file.fileno()).st_size:
-        return b""  # which cannot be mapped
-    return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+@contextmanager
+def mapped(file: BinaryIO) -> Iterator[Data]:
+    """The bytes of an open file: mapped, unless it is empty or a pipe."""
+    status = os.fstat(file.fileno())
+    if status.st_size and stat.S_ISREG(status.st_mode):
+        with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+            yield data
+    else:
+        yield file.read()
 
 
-def load(source: StrPath | bytes) -> tuple[str, Data]:
-    """A name for messages, and the bytes: mapped, unless they come from a pipe."""
-    if isinstance(source, bytes):
-        name, data = "the HDT data", source
-        return name, _if_hdt(name, data)
-    name = os.fspath(source)
-    try:
-        with open(name, "rb") as file:
-            return name, _if_hdt(name, map_file(file) if os.path.isfile(name) else file.read())
-    except OSError as error:
-        advice = "Check the path and its permissions."
-        raise AdfmetaError(f"cannot read {name}: {error.strerror}", advice) from error
+@contextmanager
+def loaded(source: StrPath | bytes, name: str) -> Iterator[Data]:
+    """The bytes of `source`. Raises AdfmetaError if it cannot be read, or is clearly no HDT."""
+    with ExitStack() as stack:
+        try:
+            if isinstance(source, bytes):
+                data: Data = source
+            else:
+                with open(source, "rb") as file:
+                    data = stack.enter_context(mapped(file))
+        except OSError as error:
+            advice = "Check the path and its permissions."
+            raise AdfmetaError(f"cannot read {name}: {error.strerror}", advice) from error
+        yield _if_hdt(name, data)
 
 
 def _if_hdt(name: str, data: Data) -> Data:
@@ -166,14 +180,18 @@ def _if_hdt(name: str, data: Data) -> Data:
     raise AdfmetaError(f"{name} is not in HDT format", "`adfmeta convert` makes HDT from RDF.")
 
 
-def unmap(data: Data) -> None:
-    if isinstance(data, mmap.mmap):
-        data.close()
-
-
 @contextmanager
 def explained(name: str) -> Iterator[None]:
+    """Turn a fault of a structure into the public error for the file `name`."""
     try:
         yield
-    except Broken as broken:
-        raise broken.problem.error(name) from None
+    except FileProblem as problem:
+        raise error_for(name, problem.finding) from None
+
+
+def error_for(name: str, finding: Finding) -> AdfmetaError:
+    """The public error for a fault in the file `name`."""
+    if finding.kind == "unsupported":
+        advice = "Have the tool that wrote it write a four-section dictionary, bitmap triples."
+        return UnverifiableError(f"{name}: {finding.message}", advice)
+    return DamagedError(f"{name} is damaged in {finding.path}: {finding.message}", RESTORE)

@@ -9,7 +9,7 @@ import numpy as np
 
 from adfmeta._limits import FREE_HDT_EXPANSION, MAX_HDT_BLOCK_STRINGS, MAX_HDT_EXPANSION, MIB
 from adfmeta.hdt._format.array import BATCH, Array, Numbers, batches, encode_array
-from adfmeta.hdt._format.cursor import CRC8, Cursor, crc32_of, vbyte
+from adfmeta.hdt._format.cursor import CRC8, ByteCursor, crc32_of, vbyte
 from adfmeta.hdt._format.front_coding import decode_blocks, encode_blocks
 from adfmeta.hdt._format.strings import Strings
 
@@ -30,13 +30,15 @@ _FEW_BLOCKS = 64
 AS_UTF16 = bytes.maketrans(b"\xee\xef", b"\xf5\xf6")
 
 
-def read_preamble(cursor: Cursor) -> list[int]:
+def read_preamble(cursor: ByteCursor) -> list[int]:
     """Strings, bytes and block size. The draft has a 32-bit type here, and no block size."""
     return cursor.preamble({_FRONT_CODED: "vvv"}, _OTHERS)[1:]
 
 
 class Section:
-    def __init__(self, cursor: Cursor) -> None:
+    """Reads the section at the cursor, and leaves its strings in the file."""
+
+    def __init__(self, cursor: ByteCursor) -> None:
         start = cursor.at
         self.count, size, self.block_size = read_preamble(cursor)
         self._searches = 0
@@ -71,6 +73,7 @@ class Section:
         return next(islice(self.block(number), place, None))
 
     def find(self, string: bytes, *, utf16: bool = False) -> int | None:
+        """The index of `string` or None. With `utf16`, the search assumes that order."""
         number = self.block_for(string, utf16=utf16)
         if number < 0:
             return None
@@ -93,6 +96,7 @@ class Section:
         )
 
     def block(self, number: int) -> Iterator[bytes]:
+        """The strings of one block. Raises FileProblem if it is malformed."""
         pieces = self._pieces(self._starts[number], self._starts[number + 1])
         left = min(self.block_size, self.count - number * self.block_size) - 1
         yield (string := next(pieces))
@@ -195,6 +199,7 @@ class Section:
 
 
 def encode_section(strings: Strings) -> list[bytes]:
+    """The pieces of a section of these sorted, distinct strings."""
     count = len(strings.starts)
     buffers: list[bytes] = []
     sizes: list[Numbers] = [np.zeros(1, np.int64)]

@@ -56,6 +56,7 @@ class Strings(NamedTuple):
 
     @classmethod
     def of(cls, text: bytes | bytearray, padding: int = 0) -> Self:
+        """The strings in `text`, of which the last `padding` bytes are no part."""
         octets = np.frombuffer(text, np.uint8)
         pieces = batches(0, len(text) - padding, 1 << 18)
         zeros = (np.flatnonzero(octets[start:stop] == 0) + start for start, stop in pieces)
@@ -63,6 +64,7 @@ class Strings(NamedTuple):
         return cls(octets, ends[:-1] + 1, np.diff(ends) - 1)
 
     def select(self, which: Numbers | slice) -> "Strings":
+        """Some of the strings, in the same buffer."""
         return Strings(self.octets, self.starts[which], self.lengths[which])
 
     def ranks(self) -> tuple[Numbers, Numbers]:

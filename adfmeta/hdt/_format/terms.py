@@ -31,10 +31,12 @@ def plain(term: str) -> str:
 
 
 def shorten(term: str) -> str:
+    """A term for a message: quoted, and cut if it is long."""
     return repr(term if len(term) <= 100 else f"{term[:60]}...{term[-37:]}")
 
 
 def triple_term_error(term: object) -> AdfmetaError:
+    """The error for a triple that stands as a term."""
     return AdfmetaError(
         f"HDT cannot store a triple as a term (RDF-star): {shorten(str(term))}",
         "Write Turtle or N-Triples instead.",

@@ -13,7 +13,7 @@ import numpy as np
 from adfmeta.hdt._format.array import FEW, Array, Numbers, batches, encode_array
 from adfmeta.hdt._format.bitmap import Bitmap, encode_bitmap
 from adfmeta.hdt._format.control import HDT, Control, Opens, encode_control, read_control
-from adfmeta.hdt._format.cursor import Cursor
+from adfmeta.hdt._format.cursor import ByteCursor
 
 BITMAP = f"{HDT}triplesBitmap"
 LIST = f"{HDT}triplesList"
@@ -23,7 +23,8 @@ Columns = tuple[Numbers, ...]  # subjects, predicates, objects
 IdTriple = tuple[int, int, int]
 
 
-def read_triples_control(cursor: Cursor) -> Control:
+def read_triples_control(cursor: ByteCursor) -> Control:
+    """The triples' control block. Raises FileProblem for a variant that we do not read."""
     control = read_control(cursor, Opens.TRIPLES, Opens.UNKNOWN)
     start = control.place.start
     if control.format not in (BITMAP, LIST):
@@ -43,18 +44,23 @@ def _levels(control: Control) -> tuple[int, ...]:
 
 
 class TriplesList:
-    def __init__(self, cursor: Cursor, control: Control) -> None:
+    """Reads the list at the cursor: three 32-bit ids for each triple."""
+
+    def __init__(self, cursor: ByteCursor, control: Control) -> None:
         self.levels = _levels(control)
         self.count = control.number("numTriples")
         self._data = cursor.data
         self.place = cursor.payload(12 * self.count)
 
     def columns(self, start: int, stop: int) -> Columns:
+        """The ids of the triples in that range, by role."""
         rows = self._data[self.place.start + 12 * start : self.place.start + 12 * stop]
         return tuple(np.frombuffer(rows, "<u4").astype(np.int64).reshape(-1, 3).T)
 
 
 class BitmapTriples:
+    """The tree that two bitmaps and two arrays form."""
+
     def __init__(
         self, control: Control, ends_y: Bitmap, ends_z: Bitmap, ys: Array, zs: Array
     ) -> None:
@@ -78,6 +84,7 @@ class BitmapTriples:
         return self._ends_y.runs_before(self._ys.count)
 
     def columns(self, start: int, stop: int) -> Columns:
+        """The ids of the triples in that range, by role."""
         _ = self.roots
         pairs = self._ends_z.run_of_each(start, stop)
         first, last = int(pairs[0]), int(pairs[-1]) + 1
@@ -87,6 +94,7 @@ class BitmapTriples:
         return tuple(by_level[self.levels.index(role)] for role in range(3))
 
     def last_level(self, start: int, stop: int) -> Numbers:
+        """The ids at level Z of the triples in that range."""
         return self._zs.many(start, stop)
 
     def below(self, x: int, y: int | None, z: int | None) -> Iterable[IdTriple]:
