@@ -21,8 +21,6 @@ from adfmeta._graph.description.fingerprint import (
     file_iri,
     identify,
 )
-from adfmeta._graph.description.fingerprint import table_digest as table_digest
-from adfmeta._graph.description.metadata import members_by_group as members_by_group
 from adfmeta._graph.description.write_file import (
     FileWriter,
     Part,

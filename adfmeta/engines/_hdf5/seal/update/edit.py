@@ -21,6 +21,7 @@ from adfmeta.engines._hdf5.hashing.storage import load_missing_filters
 from adfmeta.engines._hdf5.seal.changing import Refusal, as_it_was, writable
 from adfmeta.engines._hdf5.seal.update.declarations import as_selections
 from adfmeta.engines._hdf5.seal.update.incremental import Update, sealed_record
+from adfmeta.engines._hdf5.seal.update.old_values import changed_values
 from adfmeta.engines._hdf5.seal.update.tracker import Tracker
 from adfmeta.engines._hdf5.transaction.in_place import transaction
 
@@ -48,6 +49,8 @@ def editing(
             outcome = update.outcome()
             if outcome.findings:
                 raise Refusal(outcome)
+            if plan._keep_values:
+                outcome.accepted = list(changed_values(original, edited, changes))
             update.write(edited)
         pages.check()
         outcome.changed = as_selections(changes)
