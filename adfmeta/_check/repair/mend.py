@@ -133,7 +133,7 @@ def _goals(draft: str, recorded: Tree, found: Outcome) -> Iterator[tuple[Goal, C
 
 def _has_digest(path: str, algorithm: str, digest: bytes | None) -> bool:
     with open(path, "rb") as file:
-        return hashlib.file_digest(file, hasher_for(algorithm)).digest() == digest  # type: ignore[arg-type]
+        return hashlib.file_digest(file, hasher_for(algorithm)).digest() == digest  # type: ignore[type-var]
 
 
 def _verifies(path: str, recorded: Tree) -> bool:

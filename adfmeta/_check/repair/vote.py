@@ -4,7 +4,7 @@ At each place where the copies differ, their versions are ranked: most votes fir
 with fewer zeros, as zeros are what a lost write leaves.
 """
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -67,7 +67,7 @@ def _ranked(
     rows: NDArray[np.uint8], is_read: NDArray[np.bool_], trust: float
 ) -> tuple[float, list[bytes]]:
     """The lead and the options at one place. `trust` is added to the first copy's vote."""
-    votes: dict[bytes, float] = Counter()
+    votes: dict[bytes, float] = defaultdict(float)
     for row, read in zip(rows, is_read, strict=True):
         votes[row.tobytes()] += float(read.mean())
     votes[rows[0].tobytes()] += trust
