@@ -47,8 +47,9 @@ def write_update(
         return
     index.load_all()
     gone = _nodes_to_remove(index, dropped, old.lists.subjects())
+    unnamed = dropped.difference(index.objects("adfmeta:replaces"))  # which fingerprints cover
     if format is HDT and isinstance(index, HdtIndex):
-        triples = index.table.without(map(as_hdt_node, gone), dropped)
+        triples = index.table.without(map(as_hdt_node, gone), unnamed)
         write_hdt(describe(), output, onto=triples, is_as_written=index.is_as_written)
         return
     *new, last = read_own_turtle(describe())
@@ -57,7 +58,7 @@ def write_update(
         quad
         for quad in old.quads
         if getattr(quad.subject, "value", None) not in gone
-        and getattr(quad.object, "value", None) not in dropped
+        and getattr(quad.object, "value", None) not in unnamed
         and quad not in restated
     )
     # The list of files begins before the kept entries and ends after them, so that any cut shows.

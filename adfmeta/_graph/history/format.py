@@ -1,4 +1,4 @@
-"""The lines of a history. They are a stored format: docs/history-and-queries.md defines it."""
+"""The lines of a history. They are a stored format, which the manual defines."""
 
 import codecs
 import mmap
@@ -32,12 +32,15 @@ _WINDOW = 1 << 16
 
 
 class Entry(NamedTuple):
+    """Which entry it is: its history's id, its number from 1, and a random id of its own."""
+
     history: str
     number: int
     nonce: str
 
     @classmethod
     def named(cls, iri: bytes) -> Self:
+        """The entry that has this IRI."""
         history, number, nonce = iri.decode().removeprefix(HISTORY).split(":")
         return cls(history, int(number), nonce)
 
@@ -47,17 +50,22 @@ class Entry(NamedTuple):
 
     @property
     def opening_line(self) -> bytes:
+        """The first line of its text."""
         return f"<{self.iri}> <{RDF}type> <{PROV}Activity> .".encode()
 
     @property
     def number_line(self) -> bytes:
+        """The last line but one."""
         return f'<{self.iri}> <{ADFMETA}entryNumber> "{self.number}"^^<{XSD}integer> .'.encode()
 
     def digest_line(self, digest: str) -> bytes:
+        """The last line."""
         return b'<%s> %s "%s" .' % (self.iri.encode(), DIGEST_PREDICATE, digest.encode())
 
 
 class Head(NamedTuple):
+    """An entry with its digest."""
+
     entry: Entry
     digest: str
 
@@ -73,11 +81,13 @@ class Ending(NamedTuple):
 
 
 def entry_of(subject: str) -> Entry | None:
+    """The entry that an IRI belongs to, if any."""
     found = _SUBJECT.fullmatch(subject)
     return Entry.named(found[1].encode()) if found else None
 
 
 def entry_digest(lines: Iterable[bytes]) -> str:
+    """The digest of an entry with these lines, in any order."""
     digest = sha256()
     for line in sorted(lines):
         digest.update(line + b"\n")
@@ -85,6 +95,7 @@ def entry_digest(lines: Iterable[bytes]) -> str:
 
 
 def is_history(path: StrPath) -> bool:
+    """Whether `path` is a readable file that `holds_history`."""
     with suppress(OSError, ValueError):
         if os.path.isfile(path):
             with open(path, "rb") as file:
@@ -122,6 +133,7 @@ def is_recoded(content: Content) -> bool:
 
 @contextmanager
 def mapped(file: BinaryIO) -> Iterator[Content]:
+    """A file's bytes, without reading them all."""
     if os.fstat(file.fileno()).st_size:
         with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
             yield content
@@ -130,11 +142,12 @@ def mapped(file: BinaryIO) -> Iterator[Content]:
 
 
 def text_start(content: Content) -> int:
+    """The offset after a byte-order mark."""
     return len(codecs.BOM_UTF8) if content[:3] == codecs.BOM_UTF8 else 0
 
 
 def find_ending(content: Content) -> Ending:
-    """Reads back only as far as the last finished entry's last lines."""
+    """Where the finished entries end. It reads back no further than that."""
     head, end, place = None, text_start(content), len(content)
     while (place := content.rfind(DIGEST_PREDICATE, 0, place)) > 0:
         start = max(place - 512, 0)

@@ -73,6 +73,7 @@ def broken_links(quads: Iterable["ox.Quad"]) -> Iterator[tuple[str, Finding]]:
 
 
 def numbered_lines(content: Content, start: int, size: int) -> Iterator[tuple[int, bytes]]:
+    """The stripped lines between two offsets, counted from 1."""
     return enumerate(_lines(content, max(start, text_start(content)), size), 1)
 
 
