@@ -11,7 +11,7 @@ import numpy as np
 from adfmeta._digest.compare import shape_text
 from adfmeta._digest.grid import Grid, all_of, region_text
 from adfmeta._digest.outcome import counted
-from adfmeta._report.block_states import State, States
+from adfmeta._report.block_states import BlockState, States
 
 _COLUMNS, _ROWS = 48, 24
 _STRIP_COLUMNS, _STRIP_ROWS = 40, 16
@@ -31,14 +31,16 @@ class Look(NamedTuple):
 
 
 LOOKS = {
-    State.CHANGED: Look("changed", "#c62828", "#fff", "m-4-4l8 8m0-8l-8 8"),
-    State.CORRUPT: Look("corrupt", "#4a148c", "#fff", "m0-4l4 4l-4 4l-4-4z"),
-    State.UNREADABLE: Look("unreadable", "#37474f", "#fff", "m0-4v5m0 2.8v.2"),
-    State.STORED_SUM: Look("in the range of damaged sums", "#ffc94d", "#4d3500", "m-4-2h8m0 4h-8"),
-    State.RESIZED: Look("resized, so not compared", "#a9cdf5", "#0b3d75", "m-4 0h8m-4-4v8"),
-    State.UNKNOWN: Look("not confirmed", "#e3e6ea", "#69727d", "m-3 3l6-6"),
-    State.TOLERATED: Look("within the tolerance", "#dcefd0", "#3d6b2a", "m-4 1l3-3l2 3l3-3"),
-    State.MATCHES: Look("intact", "#b7e0c3"),
+    BlockState.CHANGED: Look("changed", "#c62828", "#fff", "m-4-4l8 8m0-8l-8 8"),
+    BlockState.CORRUPT: Look("corrupt", "#4a148c", "#fff", "m0-4l4 4l-4 4l-4-4z"),
+    BlockState.UNREADABLE: Look("unreadable", "#37474f", "#fff", "m0-4v5m0 2.8v.2"),
+    BlockState.STORED_SUM: Look(
+        "in the range of damaged sums", "#ffc94d", "#4d3500", "m-4-2h8m0 4h-8"
+    ),
+    BlockState.RESIZED: Look("resized, so not compared", "#a9cdf5", "#0b3d75", "m-4 0h8m-4-4v8"),
+    BlockState.UNKNOWN: Look("not confirmed", "#e3e6ea", "#69727d", "m-3 3l6-6"),
+    BlockState.TOLERATED: Look("within the tolerance", "#dcefd0", "#3d6b2a", "m-4 1l3-3l2 3l3-3"),
+    BlockState.MATCHES: Look("intact", "#b7e0c3"),
 }
 
 
@@ -119,7 +121,7 @@ def block_map(grid: Grid, states: States) -> BlockMap:
         region = list(all_of(grid.shape))
         for axis, place in zip(axes, [cell] if is_strip else [row, column], strict=True):
             region[axis.dimension] = axis.start(place), axis.start(place + 1)
-        text = f"{region_text(tuple(region))}: {LOOKS[State(cells[cell])].label}"
+        text = f"{region_text(tuple(region))}: {LOOKS[BlockState(cells[cell])].label}"
         return column * width, row * height, text
 
     is_wrapped = is_strip and len(rows) > 1
@@ -136,7 +138,7 @@ def block_map(grid: Grid, states: States) -> BlockMap:
         [] if is_wrapped else across.ticks(width, label_room),
         "" if is_strip else f"dimension {down.dimension}",
         left_ticks if len(rows) > 1 else [],
-        [tip(cell) for cell in worst_first if cells[cell] > State.UNKNOWN],
+        [tip(cell) for cell in worst_first if cells[cell] > BlockState.UNKNOWN],
     )
 
 
@@ -149,14 +151,14 @@ def _worst_in_cells(grid: Grid, states: States, axes: list[_Axis]) -> list[int]:
 
 
 def _layers(states: States, rows: list[list[int]], width: int, height: int) -> Iterator[Layer]:
-    cells: dict[int, list[str]] = {state: [] for state in State}
-    marks: dict[int, list[str]] = {state: [] for state in State}
+    cells: dict[int, list[str]] = {state: [] for state in BlockState}
+    marks: dict[int, list[str]] = {state: [] for state in BlockState}
     for row, line in enumerate(rows):
         x, y = 0, row * height
         for state, run in groupby(line):
             length = len(list(run)) * width
             cells[state].append(f"M{x} {y}h{length}v{height}H{x}z")
-            if mark := LOOKS[State(state)].mark:
+            if mark := LOOKS[BlockState(state)].mark:
                 middles = range(x + width // 2, x + length, width)
                 marks[state] += [f"M{middle} {y + height // 2}{mark}" for middle in middles]
             x += length

@@ -17,7 +17,7 @@ from adfmeta._limits import MAX_BLOCKS
 States = NDArray[np.uint8]
 
 
-class State(IntEnum):
+class BlockState(IntEnum):
     """From best to worst."""
 
     MATCHES = 0
@@ -30,7 +30,11 @@ class State(IntEnum):
     CHANGED = 7
 
 
-_KINDS = {"stored-sum": State.STORED_SUM, "unreadable": State.UNREADABLE, "corrupt": State.CORRUPT}
+_KINDS = {
+    "stored-sum": BlockState.STORED_SUM,
+    "unreadable": BlockState.UNREADABLE,
+    "corrupt": BlockState.CORRUPT,
+}
 
 
 def block_states(
@@ -55,18 +59,18 @@ def block_states(
         grid = both if both.total <= MAX_BLOCKS else old.grid
     if not grid.total:
         return None
-    states = np.full(grid.total, State.RESIZED if compared else State.UNKNOWN, np.uint8)
+    states = np.full(grid.total, BlockState.RESIZED if compared else BlockState.UNKNOWN, np.uint8)
     if compared and old.grid.total and new.grid.total:
         _compare(old, new, grid, states, in_part)
     if not any(finding.kind == "block" for finding in findings):
         # Another program's sums may differ for reasons that the check does not blame on the data.
-        states[states == State.CHANGED] = State.UNKNOWN
+        states[states == BlockState.CHANGED] = BlockState.UNKNOWN
     if measured := [finding.region for finding in findings if finding.count and finding.region]:
         # The values were compared, and each block that counts as changed is in a finding.
-        states[states == State.CHANGED] = State.TOLERATED
+        states[states == BlockState.CHANGED] = BlockState.TOLERATED
         for region in measured:
             view = _touched(states, grid, region)
-            view[(view == State.TOLERATED) | (view.size == 1)] = State.CHANGED
+            view[(view == BlockState.TOLERATED) | (view.size == 1)] = BlockState.CHANGED
     for finding in findings:
         state = _KINDS.get(finding.kind)
         if state and finding.region and len(finding.region) == len(grid.shape):
@@ -95,7 +99,7 @@ def _compare(old: Node, new: Node, grid: Grid, states: States, in_part: bool) ->
     assert old.blocks and new.blocks
     before, after = old.grid, new.grid
     if len(old.blocks.digests) * after.total != len(new.blocks.digests) * before.total:
-        states[:] = State.UNKNOWN
+        states[:] = BlockState.UNKNOWN
         return
     common = [slice(count) for count in _common_counts(before, after)]
     was_read = np.frombuffer(new.blocks.digests, np.uint8).reshape(after.total, -1).any(axis=1)
@@ -104,8 +108,8 @@ def _compare(old: Node, new: Node, grid: Grid, states: States, in_part: bool) ->
     matches = _box(np.asarray(was_read & (not in_part)), after, common)
     _box(states, grid, common)[...] = np.where(
         _box(changed, before, common),
-        State.CHANGED,
-        np.where(matches, State.MATCHES, State.UNKNOWN),
+        BlockState.CHANGED,
+        np.where(matches, BlockState.MATCHES, BlockState.UNKNOWN),
     )
 
 

@@ -79,6 +79,7 @@ def is_report(name: str) -> bool:
 
 
 def write_page(report: "Reported", output: StrPath) -> None:
+    """Write the report as one page. Raises AdfmetaError as `check_page_path` does."""
     check_page_path(output)
     page = _render("page.html", report, _PAGE_ROOM, MAX_PAGE_BYTES)
     with whole_file(output) as stream:
@@ -86,10 +87,12 @@ def write_page(report: "Reported", output: StrPath) -> None:
 
 
 def report_fragment(report: "Reported") -> str:
+    """The report as HTML for a notebook."""
     return _render("report.html", report, _FRAGMENT_ROOM, MAX_FRAGMENT_BYTES)
 
 
 def description_fragment(report: "Reported") -> str:
+    """A description's report as HTML for a notebook."""
     return _render("description.html", report, _FRAGMENT_ROOM, MAX_FRAGMENT_BYTES)
 
 

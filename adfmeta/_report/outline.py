@@ -41,13 +41,14 @@ class Coverage(NamedTuple):
 
     @classmethod
     def of(cls, report: FileReport) -> "Coverage":
+        """The coverage of the check that gave `report`."""
         only, is_foreign = report._outcome.only, report._outcome.is_foreign
         has_indexes = any("[" in selection for selection in only)
         return cls(bool(only), has_indexes, is_foreign, bool(report.ignored))
 
 
 @dataclass(slots=True, eq=False)
-class Row:
+class OutlineRow:
     """A page with room for n rows shows those whose `rank` is below n.
 
     `number` is the object's place among those with findings, and `size` counts its own members.
@@ -56,18 +57,21 @@ class Row:
     name: str
     about: str
     verdict: Verdict
-    parent: "Row | None"
+    parent: "OutlineRow | None"
     number: int | None = None
     size: int = 0
+    membership: str | None = None  # "missing" or "added", also with its group
     rank: int = -1
     leads_to_finding: bool = False
-    members: "list[Row]" = field(default_factory=list)
+    members: "list[OutlineRow]" = field(default_factory=list)
 
     @property
     def is_open(self) -> bool:
         return self.parent is None or (self.leads_to_finding and self.rank < _OPEN_ROWS)
 
-    def sorted_members(self, room: int) -> "tuple[list[Row], list[Row], list[Row], int]":
+    def sorted_members(
+        self, room: int
+    ) -> "tuple[list[OutlineRow], list[OutlineRow], list[OutlineRow], int]":
         """Those in sight, those folded with and without findings, and how many are left out."""
         shown = [row for row in self.members if row.rank < room]
         left_out = len(self.members) - len(shown)
@@ -94,7 +98,7 @@ class Outline:
         self._recorded, self._actual, self._coverage = recorded, actual, coverage
         self._findings = findings
         self._kinds = {finding.kind for some in findings.values() for finding in some}
-        self._rows: dict[str, Row] = {}
+        self._rows: dict[str, OutlineRow] = {}
         for path in "/", *recorded.nodes, *actual.nodes, *findings:
             self._add(path)
         self.root = self._rows["/"]
@@ -109,19 +113,22 @@ class Outline:
         if path in self._rows:
             return
         old, new = self._recorded.nodes.get(path), self._actual.nodes.get(path)
-        verdict, parent, name = self._verdict(old, new), None, path
+        verdict, parent, name, membership = self._verdict(old, new), None, path, None
         if path != "/":
             *above, name = path.lstrip("/").split("/", _DEPTH)
             parent = self._rows.get("/" + "/".join(above), self._rows["/"])
             group = self._rows.get(parent_path(path), parent)
             group.size += 1
-            if not (old and new):
-                verdict = _WITH_GROUP.get(group.verdict[1].partition(" ")[0], verdict)
+            if group.membership and not (old and new):
+                membership, verdict = group.membership, _WITH_GROUP[group.membership]
         if own := self._findings.get(path):
             status = worst(finding.status for finding in own)
             gone = [f.kind for f in own if f.kind in _WITH_GROUP and not (old and new)]
-            verdict = str(status), gone[0] if gone else str(status)
-        self._rows[path] = row = Row(name, about(new or old), verdict, parent)
+            membership = next(iter(gone), None)
+            verdict = str(status), membership or str(status)
+        self._rows[path] = row = OutlineRow(
+            name, about(new or old), verdict, parent, membership=membership
+        )
         if parent:
             parent.members.append(row)
 
@@ -167,11 +174,11 @@ class Outline:
 
     def _rank(self, troubled: list[str]) -> None:
         """First the ways to the findings, then the rest from the top down."""
-        order: list[Row] = []
+        order: list[OutlineRow] = []
         for number, path in enumerate(troubled):
-            row: Row | None = self._rows[path]
+            row: OutlineRow | None = self._rows[path]
             self._rows[path].number = number
-            way: list[Row] = []
+            way: list[OutlineRow] = []
             while row and not row.leads_to_finding:
                 row.leads_to_finding = True
                 way.append(row)

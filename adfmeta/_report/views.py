@@ -9,12 +9,11 @@ from typing import NamedTuple, Protocol
 
 from adfmeta._digest.findings import Finding
 from adfmeta._digest.outcome import FileReport, counted
-from adfmeta._digest.tree import Kind
 from adfmeta._errors import GRAVEST_FIRST, Json, Status, worst
 from adfmeta._report.archive_state import LastChecks, actions, last_checks
 from adfmeta._report.audit import Audit
 from adfmeta._report.block_map import BlockMap, block_map
-from adfmeta._report.block_states import State, block_states
+from adfmeta._report.block_states import BlockState, block_states
 from adfmeta._report.outline import Coverage, Outline, about
 
 # Kinds of finding after which all the rest was still compared.
@@ -34,6 +33,7 @@ class Room(NamedTuple):
     notes: int  # of one file
 
     def shrunk(self) -> "Room":
+        """Two thirds of each, and at least one."""
         return Room(*(max(most * 2 // 3, 1) for most in self))
 
 
@@ -80,7 +80,7 @@ class ObjectView:
         compared = recorded.algorithm == actual.algorithm
         in_part = self.file.coverage.has_indexes
         found = block_states(old, new, self.findings, compared=compared, in_part=in_part)
-        if found is None or (found[1] == State.UNKNOWN).all():
+        if found is None or (found[1] == BlockState.UNKNOWN).all():
             return None
         picture = block_map(*found)
         if in_part:
@@ -109,13 +109,6 @@ class FileView:
         findings = {view.path: view.findings for view in self.objects}
         return Outline(*self.report._outcome.trees, findings, self.coverage)
 
-    @cached_property
-    def elsewhere(self) -> int:
-        if self.report.not_covered:
-            return len(self.report.not_covered)
-        nodes = self.report._outcome.trees[1].nodes.values() if self.report._outcome.trees else ()
-        return sum(bool(node.target) and node.kind is Kind.DATASET for node in nodes)
-
     @property
     def needs_section(self) -> bool:
         """Whether there is more to say than one line in the list of files does."""
@@ -131,8 +124,6 @@ class FileView:
         gaps = ["Everything outside the selection."] if self.is_partial else []
         if self.outline and self.outline.unchecked and not self.is_partial:
             gaps.append(f"{counted(self.outline.unchecked, 'object')}, as the tree shows.")
-        if self.elsewhere and not self.report.not_covered:
-            gaps.append(f"Data that is kept elsewhere, for {counted(self.elsewhere, 'dataset')}.")
         gaps += map(_not_covered_text, self.report.not_covered[:_SHOWN_GAPS])
         if (rest := len(self.report.not_covered) - _SHOWN_GAPS) > 0:
             gaps.append(f"{counted(rest, 'more part')} that no digest covers.")
@@ -159,7 +150,7 @@ def _leaves_gap(finding: Finding) -> bool:
     return finding.status is not Status.DAMAGED or finding.kind not in _DIFFERENCES
 
 
-class Section(NamedTuple):
+class FileSection(NamedTuple):
     """A file in detail: how many rows its tree gets, and how many findings each object."""
 
     file: FileView
@@ -180,6 +171,8 @@ class Reported(Protocol):
 
 
 class ReportView:
+    """The whole report, with the gravest files first."""
+
     def __init__(self, report: Reported) -> None:
         self.status, self.skipped = report.status, report.skipped
         self.notes, self.audit = report.notes, report._audit or Audit()
@@ -192,7 +185,9 @@ class ReportView:
         self.intact = self.files[len(self.troubled) :]
         self.single = self.files[0] if len(self.files) == 1 and not self.unchecked else None
         self.algorithms = sorted({file.algorithm for file in report.files if file.algorithm})
-        self.is_partial = any(f.is_partial or f.elsewhere or f.report.ignored for f in self.files)
+        self.is_partial = any(
+            f.is_partial or f.report.not_covered or f.report.ignored for f in self.files
+        )
         self.detailed = self.files if self.single else [f for f in self.files if f.needs_section]
         self.actions = actions(report.files)
 
@@ -218,7 +213,7 @@ class ReportView:
         files = self.files
         counts = {
             "Everything outside the selection, in {}.": sum(f.is_partial for f in files),
-            "Data that is kept elsewhere, for {}.": sum(bool(f.elsewhere) for f in files),
+            "Parts that no digest covers, in {}.": sum(bool(f.report.not_covered) for f in files),
             "What was ignored on request, in {}.": sum(bool(f.report.ignored) for f in files),
             "The content of {}.": sum(not f.report.checked for f in files),
             "Parts of {}, as the findings say.": sum(
@@ -235,13 +230,13 @@ class ReportView:
             else [*gaps, "Everything: there was no file to check."]
         )
 
-    def sections(self, room: Room, *, with_trees: bool) -> list[Section]:
+    def sections(self, room: Room, *, with_trees: bool) -> list[FileSection]:
         files = self.detailed[: room.sections]
         rows = shares([len(f.outline or ()) if with_trees else 0 for f in files], room.rows)
         counts = shares([len(file.objects) for file in files], room.objects)
         shown = [file.objects[:count] for file, count in zip(files, counts, strict=True)]
         findings = iter(shares([len(o.findings) for some in shown for o in some], room.findings))
         return [
-            Section(file, most, [(view, next(findings)) for view in some])
+            FileSection(file, most, [(view, next(findings)) for view in some])
             for file, most, some in zip(files, rows, shown, strict=True)
         ]

@@ -90,10 +90,12 @@ class Engine(ABC):
 
 
 def is_path(source: Source) -> bool:
+    """Whether `source` names a file, and is not an open one."""
     return isinstance(source, str | os.PathLike)
 
 
 def source_name(source: Source) -> str:
+    """The path of `source`, also if it is an open file."""
     return os.fspath(source) if is_path(source) else str(source.filename)
 
 

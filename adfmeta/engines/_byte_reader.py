@@ -3,7 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING, BinaryIO, Protocol, TypeVar
 
 from adfmeta._digest.algorithms import Hasher
@@ -12,34 +12,38 @@ from adfmeta._errors import Status
 from adfmeta._interrupts import result_of
 from adfmeta._platform import pread
 from adfmeta.engines._base import Plan, Source, open_input
-from adfmeta.engines._read_errors import explaining_read_errors
 
 if TYPE_CHECKING:
-    from concurrent.futures import Future, ThreadPoolExecutor
+    from concurrent.futures import Future
 
 PIECE = 1 << 20
 _BATCH_BYTES = 4 << 20
 _BATCH_RUNS = 1024
 
 
-class Run(Protocol):
+class _Run(Protocol):
     @property
     def size(self) -> int: ...
 
 
-R = TypeVar("R", bound=Run)
+R = TypeVar("R", bound=_Run)
 T = TypeVar("T")
 
 
-class Reader:
+class RunReader:
+    """Reads one open file at any offset, from any thread, and reports progress."""
+
     def __init__(self, file: BinaryIO, plan: Plan) -> None:
+        from concurrent.futures import ThreadPoolExecutor
+
         self.file = file
         self._plan = plan
         self._lock = threading.Lock()
-        self._pool: ThreadPoolExecutor | None = None
+        self._pool = ThreadPoolExecutor(plan.jobs)  # which starts threads only for work
         self._is_closed = False
 
     def read(self, offset: int, size: int) -> bytes:
+        """`size` bytes. Raises FileProblem if the file has become too short for them."""
         data = pread(self.file.fileno(), size, offset)
         if len(data) < size:
             message = (
@@ -52,10 +56,12 @@ class Reader:
         return data
 
     def pieces(self, offset: int, size: int) -> Iterator[bytes]:
+        """A run of any length, in pieces of bounded size."""
         for start in range(0, size, PIECE):
             yield self.read(offset + start, min(PIECE, size - start))
 
     def digest(self, hasher: Hasher, offset: int, size: int) -> bytes:
+        """The digest of `hasher` once it has taken that run."""
         for piece in self.pieces(offset, size):
             hasher.update(piece)
         return hasher.digest()
@@ -78,7 +84,7 @@ class Reader:
         for batch, size in _batches(runs):
             # Threads would only fight over the GIL for small runs.
             if jobs > 1 and size >= _BATCH_BYTES:
-                waiting.append(self._threads().submit(results, batch))
+                waiting.append(self._pool.submit(results, batch))
                 if len(waiting) > 4 * jobs:
                     yield from result_of(waiting.popleft())
             else:
@@ -91,24 +97,14 @@ class Reader:
 
     def close(self) -> None:
         self._is_closed = True
-        if self._pool:
-            self._pool.shutdown(cancel_futures=True)
-
-    def _threads(self) -> "ThreadPoolExecutor":
-        from concurrent.futures import ThreadPoolExecutor
-
-        self._pool = self._pool or ThreadPoolExecutor(self._plan.jobs)
-        return self._pool
+        self._pool.shutdown(cancel_futures=True)
 
 
 @contextmanager
-def reading(source: Source, plan: Plan) -> Iterator[Reader]:
-    with open_input(source) as file, explaining_read_errors():
-        reader = Reader(file, plan)
-        try:
-            yield reader
-        finally:
-            reader.close()
+def reading(source: Source, plan: Plan) -> Iterator[RunReader]:
+    """A reader for the file. Within the block, a failed read raises FileProblem."""
+    with open_input(source) as file, closing(RunReader(file, plan)) as reader:
+        yield reader
 
 
 def _batches(runs: Iterable[R]) -> Iterator[tuple[list[R], int]]:

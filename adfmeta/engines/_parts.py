@@ -18,7 +18,7 @@ from adfmeta._digest.selection import parse_selection
 from adfmeta._digest.tree import Blocks, Kind, Node, Tree, ancestors
 from adfmeta._errors import AdfmetaError, DamagedError, Status
 from adfmeta.engines._base import Engine, Plan, Source, open_input
-from adfmeta.engines._byte_reader import Reader, reading
+from adfmeta.engines._byte_reader import RunReader, reading
 
 
 class Part(NamedTuple):
@@ -90,11 +90,13 @@ class Wanted:
 
 
 def damage(kind: str, path: str, cause: str, start: int, stop: int) -> Finding:
+    """The finding for damage in the bytes from `start` to `stop`."""
     message = f"{cause}. Restore the file from a copy."
     return Finding(kind, path, message, byte_ranges=((start, stop),))
 
 
 def unchecked(kind: str, path: str, cause: str, advice: str = "") -> Finding:
+    """The finding for what cannot be checked. The default advice is to describe the file."""
     advice = advice or "Record the file with `adfmeta describe`, and verify against that."
     return Finding(kind, path, f"{cause}. {advice}", status=Status.UNVERIFIABLE)
 
@@ -106,7 +108,9 @@ class _Block(NamedTuple):
     number: int
 
 
-def _hash_parts(reader: Reader, parts: list[Part], algorithm: str, scope: Scope) -> dict[str, Node]:
+def _hash_parts(
+    reader: RunReader, parts: list[Part], algorithm: str, scope: Scope
+) -> dict[str, Node]:
     new, width = hasher_for(algorithm), DIGEST_SIZES[algorithm]
     file_size = os.fstat(reader.file.fileno()).st_size
     tables: list[tuple[str, Grid, bytearray]] = []

@@ -24,6 +24,8 @@ _MARKER = re.compile(r"\.[^.]*|\._.*|[_A-Z][_A-Z-]*")  # .nobackup, macOS's ._ru
 
 
 class PlainEngine(Engine):
+    """The engine of last resort, whose tree has one node."""
+
     name = "bytes"
     canonicalization = "urn:adfmeta:vocab:c14n-bytes"
 
@@ -43,6 +45,7 @@ class PlainEngine(Engine):
 
 
 def plain_tree(name: str, algorithm: str, digest: bytes) -> Tree:
+    """The tree of a file whose bytes have this digest."""
     root = Node("/", Kind.BYTES, digest)
     return Tree(name, PlainEngine.canonicalization, algorithm, {"/": root})
 
@@ -67,6 +70,7 @@ def seems_lost(name: str, pieces: Iterator[bytes]) -> str | None:
 
 
 def unknown_format(source: Source, broken_engines: Sequence[str] = ()) -> AdfmetaError:
+    """The error for a named file that no engine recognizes."""
     cause = f"{source_name(source)} has no signature of HDF5, ASDF, Cryptdatum or HDT"
     return AdfmetaError(
         "; ".join([cause, *broken_engines]),

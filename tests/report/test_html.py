@@ -412,7 +412,7 @@ def test_no_data_is_replaced(described, name):
     Path("notes.html").write_text("my notes on <html>")
     Path("empty.h5").touch()
     before = Path(name).read_bytes()
-    with pytest.raises(AdfmetaError, match="is no HTML page"):
+    with pytest.raises(AdfmetaError, match="so it is kept"):
         Report().write_html(name)
     assert Path(name).read_bytes() == before
 

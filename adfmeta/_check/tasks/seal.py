@@ -14,6 +14,7 @@ from adfmeta.engines._registry import HDF5, engine_for
 
 
 def seal_file(request: Request, *, changed: tuple[str, ...], force: bool) -> Outcome | Skipped:
+    """Seal one file, or update its seal for `changed`. A folder's other files are skipped."""
     if not is_sealable(request.file):
         return _passed_over(request.file)
     from adfmeta.engines._hdf5.seal.create import seal
@@ -27,6 +28,7 @@ def seal_file(request: Request, *, changed: tuple[str, ...], force: bool) -> Out
 
 
 def unseal_file(request: Request, *, force: bool) -> Outcome | Skipped:
+    """Remove one file's seal. A folder's other files are skipped."""
     if not is_sealable(request.file):
         return _passed_over(request.file)
     from adfmeta.engines._hdf5.seal.remove import unseal

@@ -14,7 +14,7 @@ from adfmeta._digest.tree import Tree
 from adfmeta._limits import FREE_EXPANSION, MAX_EXPANSION, READ_MEMORY
 from adfmeta.engines._asdf.layout import STREAMED, Block, read_layout
 from adfmeta.engines._base import Plan, Source, open_input, source_name
-from adfmeta.engines._byte_reader import PIECE, Reader, reading
+from adfmeta.engines._byte_reader import PIECE, RunReader, reading
 from adfmeta.engines._parts import Part, PartsEngine, Wanted, damage, unchecked
 from adfmeta.engines._read_errors import read_error
 
@@ -22,6 +22,8 @@ _DEFLATE_RATIO = 1032  # no zlib stream expands further
 
 
 class AsdfEngine(PartsEngine):
+    """Checks the blocks' sums. The tree, headers, blocks, padding and index are the parts."""
+
     name = "ASDF"
     canonicalization = "urn:adfmeta:vocab:c14n-asdf-1"
 
@@ -73,7 +75,7 @@ class AsdfEngine(PartsEngine):
         return report
 
 
-def _check_blocks(reader: Reader, blocks: list[Block], report: Outcome) -> None:
+def _check_blocks(reader: RunReader, blocks: list[Block], report: Outcome) -> None:
     found = {block.number: _header_fault(block) for block in blocks}
     summed = [block for block in blocks if not found[block.number]]
     as_stored, to_decode, allowance = 0, [], FREE_EXPANSION
@@ -122,11 +124,11 @@ def _mismatch(block: Block, cause: str, digest: bytes | None = None) -> Finding:
     return replace(finding, expected=block.checksum.hex(), actual=digest.hex() if digest else None)
 
 
-def _stored_digest(reader: Reader, block: Block) -> bytes:
+def _stored_digest(reader: RunReader, block: Block) -> bytes:
     return reader.digest(hasher_for("md5")(), block.offset, block.size)
 
 
-def _check_decoded(reader: Reader, block: Block) -> Finding | None:
+def _check_decoded(reader: RunReader, block: Block) -> Finding | None:
     """Up to release 5.2, the asdf package summed a compressed block's decoded bytes."""
     decode = {b"zlib": _zlib, b"bzp2": _bzip2, b"lz4": _lz4}.get(block.codec)
     needs = f"its stored bytes do not match, and decoding them needs {block.codec.decode()}"
@@ -158,7 +160,7 @@ def _check_decoded(reader: Reader, block: Block) -> Finding | None:
 # Each decoder yields small pieces, and raises ValueError for a broken stream.
 
 
-def _zlib(reader: Reader, block: Block) -> Iterator[bytes]:
+def _zlib(reader: RunReader, block: Block) -> Iterator[bytes]:
     import zlib
 
     decoder = zlib.decompressobj()
@@ -175,7 +177,7 @@ def _zlib(reader: Reader, block: Block) -> Iterator[bytes]:
         raise ValueError
 
 
-def _bzip2(reader: Reader, block: Block) -> Iterator[bytes]:
+def _bzip2(reader: RunReader, block: Block) -> Iterator[bytes]:
     import bz2
 
     decoder = bz2.BZ2Decompressor()
@@ -190,7 +192,7 @@ def _bzip2(reader: Reader, block: Block) -> Iterator[bytes]:
         raise ValueError
 
 
-def _lz4(reader: Reader, block: Block) -> Iterator[bytes]:
+def _lz4(reader: RunReader, block: Block) -> Iterator[bytes]:
     """The asdf package's own framing: each LZ4 block after its stored and its decoded size."""
     import lz4.block
 

@@ -49,11 +49,12 @@ class Block(NamedTuple):
 
     @property
     def path(self) -> str:
+        """The block's path in findings and descriptions."""
         return f"/blocks/{self.number}"
 
 
 @dataclass
-class Layout:
+class AsdfLayout:
     """`blocks` are those before `fault`, which ended the walk."""
 
     size: int
@@ -80,8 +81,9 @@ class Layout:
             yield Part("/index", index, self.size - index)
 
 
-def read_layout(file: BinaryIO) -> Layout:
-    layout = Layout(file.seek(0, os.SEEK_END))
+def read_layout(file: BinaryIO) -> AsdfLayout:
+    """Walk the file as far as it is sound. A fault is returned in the layout, and not raised."""
+    layout = AsdfLayout(file.seek(0, os.SEEK_END))
     try:
         # The magic is no UTF-8, so it cannot occur in the tree.
         offset = next((at for at, _ in _scan(file, _BLOCK_START, 0, layout.size)), layout.size)
@@ -144,7 +146,7 @@ def _block(file: BinaryIO, number: int, start: int, file_size: int) -> Block:
     return Block(number, start, offset, used, offset + allocated, flags, codec, decoded, checksum)
 
 
-def _has_stale_index(file: BinaryIO, layout: Layout, offset: int) -> bool:
+def _has_stale_index(file: BinaryIO, layout: AsdfLayout, offset: int) -> bool:
     """Raises if something else follows the blocks, as that may be a block without its magic."""
     start = next((at for at, _ in _scan(file, _NOT_ZERO, offset, layout.size)), None)
     if start is None:
@@ -159,7 +161,7 @@ def _has_stale_index(file: BinaryIO, layout: Layout, offset: int) -> bool:
     return start != offset or not index.startswith(_INDEX) or listed != starts
 
 
-def _follow_sources(file: BinaryIO, layout: Layout) -> None:
+def _follow_sources(file: BinaryIO, layout: AsdfLayout) -> None:
     """Only the tree shows a cut between two blocks, or a first block that lost its magic."""
     count = len(layout.blocks)
     for _, match in _scan(file, _ARRAY_SOURCE, 0, layout.tree_stop):

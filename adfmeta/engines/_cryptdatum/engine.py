@@ -12,8 +12,8 @@ from adfmeta._digest.outcome import FileReport, counted
 from adfmeta._errors import Status
 from adfmeta._limits import MAX_LISTED_FINDINGS
 from adfmeta.engines._base import Plan, Source, read_at, source_name
-from adfmeta.engines._byte_reader import PIECE, Reader, reading
-from adfmeta.engines._cryptdatum.layout import MAGIC, Flag, Layout
+from adfmeta.engines._byte_reader import PIECE, RunReader, reading
+from adfmeta.engines._cryptdatum.layout import MAGIC, CryptdatumLayout, Flag
 from adfmeta.engines._parts import Part, PartsEngine, Wanted, damage, unchecked
 
 _NAMED_CHUNKS = 1024  # stored data: the later chunks are one part of a description
@@ -27,6 +27,8 @@ _NOTES = {
 
 
 class CryptdatumEngine(PartsEngine):
+    """Checks the sums of the metadata and the payload or chunks, then the meta-checksum."""
+
     name = "Cryptdatum"
     canonicalization = "urn:adfmeta:vocab:c14n-cryptdatum-1"
 
@@ -34,7 +36,7 @@ class CryptdatumEngine(PartsEngine):
         return file.read(len(MAGIC)) == MAGIC
 
     def parts(self, file: BinaryIO) -> Iterable[Part]:
-        layout = Layout(file)
+        layout = CryptdatumLayout(file)
         parts = [*layout.blocks.values(), *islice(layout.payload(), _NAMED_CHUNKS + 1)]
         if layout.fault and layout.fault.status is Status.DAMAGED:
             raise FileProblem(layout.fault)
@@ -49,7 +51,7 @@ class CryptdatumEngine(PartsEngine):
         if wanted.paths & {"/header", "/checksum"}:
             wanted = Wanted(())  # their only sum, the meta-checksum, rests on all the others
         with reading(source, plan) as reader:
-            layout = Layout(reader.file)
+            layout = CryptdatumLayout(reader.file)
             report = FileReport(source_name(source), algorithm=layout.algorithm)
             parts = _wanted_parts(reader, layout, wanted, report)
             if layout.algorithm:
@@ -68,7 +70,7 @@ class CryptdatumEngine(PartsEngine):
 
 
 def _wanted_parts(
-    reader: Reader, layout: Layout, wanted: Wanted, report: FileReport
+    reader: RunReader, layout: CryptdatumLayout, wanted: Wanted, report: FileReport
 ) -> Iterator[Part]:
     """Those that end in a sum of their own, if the file has sums."""
     if "/signature" in layout.blocks and "/signature" in wanted and not wanted.is_whole:
@@ -119,7 +121,12 @@ class _Sums:
 
 
 def _check_sums(
-    reader: Reader, layout: Layout, parts: Iterable[Part], report: FileReport, *, is_whole: bool
+    reader: RunReader,
+    layout: CryptdatumLayout,
+    parts: Iterable[Part],
+    report: FileReport,
+    *,
+    is_whole: bool,
 ) -> None:
     by_file, by_data = _Sums(layout.new), _Sums(layout.new)
     failed: list[Finding] = []
@@ -149,7 +156,7 @@ def _check_sums(
         report.findings.append(damage("block", "/chunks", cause, layout.offset, layout.size))
 
 
-def _sums_of(reader: Reader, layout: Layout, part: Part) -> tuple[bytes, bytes, bool]:
+def _sums_of(reader: RunReader, layout: CryptdatumLayout, part: Part) -> tuple[bytes, bytes, bool]:
     """The sum at the part's end, that of the bytes before it, and if a chunk's number is right."""
     covered = part.size - layout.sum_size
     if part.size <= PIECE:

@@ -27,6 +27,8 @@ _UNSUPPORTED = {2: "CRC-64", 9: "BLAKE3", 10: "xxHash64", 11: "xxHash3", 12: "Po
 
 
 class Flag(IntFlag):
+    """The bits of the header's flags that we act on."""
+
     INVALID = 1 << 0
     DRAFT = 1 << 1
     EMPTY = 1 << 2
@@ -49,7 +51,7 @@ class _Crc32:
         return self._value.to_bytes(4, "little")
 
 
-class Layout:
+class CryptdatumLayout:
     """`blocks` lie before the payload, which runs from `offset` to the end of the file.
 
     `fault` says why the file could not be followed past `offset`, or later past a chunk.

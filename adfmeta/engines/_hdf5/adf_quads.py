@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from adfmeta._errors import AdfmetaError, DamagedError
 from adfmeta._limits import FREE_GZIP_EXPANSION, MAX_GZIP_EXPANSION
-from adfmeta.engines._hdf5.file.errors import raise_if_machine_failed
+from adfmeta.engines._hdf5.file.errors import ignoring_damage, raise_if_machine_failed
 
 # Its kind, its text, and for a literal its datatype or language ("" if it is plain).
 Term = tuple[int, str, str]
@@ -30,11 +30,10 @@ _RESTORE = "Restore the file from a copy."
 
 
 def is_adf(file: h5py.File) -> bool:
-    try:
+    """Whether the root group has the two attributes that mark an ADF file."""
+    with ignoring_damage():
         return "adf-version" in file.attrs and "adf-lib-version" in file.attrs
-    except (OSError, RuntimeError, KeyError) as error:
-        raise_if_machine_failed(error)
-        return False
+    return False
 
 
 def read_quads(file: h5py.File, tops: Sequence[str] = STORES) -> list[Quad]:

@@ -11,6 +11,8 @@ from adfmeta.engines._hdf5.file import superblock
 
 
 class Hdf5Engine(Engine):
+    """Reads a file into its ADF-HDF-2.0 tree, and checks its seal."""
+
     name = "HDF5"
     canonicalization = ADF_HDF_2
 

@@ -10,6 +10,7 @@ _PEAKS = ((2.4, 230, 310.0), (4.1, 273, 820.0), (7.3, 325, 190.0))  # minutes, n
 
 
 def write_sample(path: Path) -> None:
+    """Write the demo's file, which must not exist yet."""
     noise = np.random.default_rng(1)
     minutes = np.linspace(0, 10, _SCANS)
     nanometres = np.linspace(190, 445, _WAVELENGTHS)
@@ -29,6 +30,7 @@ def write_sample(path: Path) -> None:
 
 
 def spoil_sample(path: Path) -> None:
+    """Change one attribute and one bit of one value, for the demo to find."""
     with h5py.File(path, "r+") as file:
         file["sample"].attrs["vial"] = 8
         absorbance = file["detector/absorbance"]

@@ -118,6 +118,7 @@ def problem(
 
 
 def refused_by_libhdf5(path: str, reason: str, what: str = "") -> Finding:
+    """The finding for what may be sound, though this libhdf5 will not read it."""
     message = (
         f"{what} not read: libhdf5 {h5py.version.hdf5_version} may be too old or too strict for it "
         f"({reason}). Try another version of h5py."
@@ -140,6 +141,7 @@ def machine_errno(error: BaseException) -> int | None:
 
 
 def raise_if_machine_failed(error: BaseException) -> None:
+    """Raise `error` again if a failed read or a lack of memory is its cause."""
     if machine_errno(error):
         raise error
 

@@ -22,6 +22,8 @@ _UNUSED_INFO = ctypes.create_string_buffer(256)
 
 
 class Link(NamedTuple):
+    """A link in a group. `kind` is one of h5l's TYPE constants."""
+
     name: bytes
     kind: int
     address: int  # for other links than hard ones, the size of their value
@@ -56,6 +58,7 @@ def check_structures(identifier: int) -> None:
 
 
 def link_named(group: Any, name: str) -> Link | None:
+    """The link of that name in `group`, or None. It is not followed."""
     raw = rules.to_bytes(name)
     if not group.links.exists(raw):
         return None
@@ -88,6 +91,7 @@ class Cursor:
 
 
 def open_at(root: Any, path: str) -> Any:
+    """The object at `path` or None, as `Cursor.open` gives it."""
     return Cursor(root).open(path)
 
 
@@ -116,6 +120,7 @@ def through_soft_links(root: Any, path: str) -> tuple[list[str], str]:
 
 
 def address_of(opened: Any) -> int:
+    """The address of an object's header, which all its links share."""
     low, high = h5g.get_objinfo(opened).objno
     return int(low | high << 8 * ctypes.sizeof(ctypes.c_ulong))
 
@@ -162,11 +167,12 @@ class CanonicalPaths:
         return self.found.later
 
     def everywhere(self) -> dict[int | None, str]:
+        """By address, the canonical path of each object."""
         if not self.found.paths:
-            self.found.paths, self.found.later = self._search()
+            self._search()
         return self.found.paths
 
-    def _search(self) -> tuple[dict[int | None, str], dict[str, list[str]]]:
+    def _search(self) -> None:
         paths: dict[int | None, str] = {address_of(self._root): "/"}
         later: dict[str, list[str]] = {}
         stack = [(self._root, iter(links_of(self._root, "/").items()))]
@@ -184,4 +190,4 @@ class CanonicalPaths:
                     if h5g.get_objinfo(group, link.name).type == h5g.GROUP:
                         member = h5o.open(group, link.name)
                         stack.append((member, iter(links_of(member, path).items())))
-        return paths, later
+        self.found.paths, self.found.later = paths, later

@@ -131,6 +131,7 @@ def _without_sieve(path: Source) -> h5py.File:
 
 @contextmanager
 def opened(source: Source, progress: Callable[[int], None] = no_progress) -> Iterator[Opened]:
+    """`source`, ready to be read. Raises FileProblem with the cause if it cannot be."""
     with open_file(source) as file:
         with explained(source):
             ready = Opened(file, progress)
@@ -161,6 +162,7 @@ def explained(source: Source, raw: Original | None = None) -> Iterator[None]:
 
 
 def _refusal(path: Source, raw: Original | None, error: BaseException) -> Finding:
+    """Only libhdf5's text tells these causes apart, as `errors` explains."""
     reason, number = reason_of(error), getattr(error, "errno", None)
     is_in_use = re.search(r"GetLastError\(\) = 3[23]$", reason)  # as Windows says it
     if is_in_use or reason.startswith(("unable to lock", "file locking")):

@@ -173,19 +173,13 @@ def _matches_sum(raw: bytes, stop: int) -> bool:
 
 
 def _broken(reason: str) -> FileProblem:
-    return FileProblem(
-        Finding(
-            FindingKind.SUPERBLOCK, "/", f"the file's superblock is damaged: {reason}. {_RESTORE}"
-        )
-    )
+    message = f"the file's superblock is damaged: {reason}. {_RESTORE}"
+    return FileProblem(Finding(FindingKind.SUPERBLOCK, "/", message))
 
 
 def _cut_short() -> FileProblem:
-    return FileProblem(
-        Finding(
-            FindingKind.TRUNCATED, "/", f"the file is truncated inside its superblock. {_RESTORE}"
-        )
-    )
+    message = f"the file is truncated inside its superblock. {_RESTORE}"
+    return FileProblem(Finding(FindingKind.TRUNCATED, "/", message))
 
 
 def lookup3(data: bytes) -> int:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import h5py
 
 from adfmeta._digest.findings import Finding, FindingKind
-from adfmeta._digest.outcome import Outcome
+from adfmeta._digest.outcome import Outcome, counted
 from adfmeta._digest.tree import Blocks, Tree
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta.engines._base import Plan, Source
@@ -15,6 +15,8 @@ from adfmeta.engines._hdf5.file.errors import READ_ERRORS, raise_if_machine_fail
 from adfmeta.engines._hdf5.file.open import Opened, as_file_problem, explained, open_path
 from adfmeta.engines._hdf5.transaction.in_place import transaction
 from adfmeta.engines._hdf5.transaction.write_buffer import Pages
+
+NOT_OURS = "the seal of another program or of a newer adfmeta"
 
 
 class Refusal(Exception):
@@ -31,8 +33,16 @@ def refused(outcome: Outcome, advice: str) -> Refusal:
     return Refusal(outcome)
 
 
-def needs_force(message: str) -> Refusal:
-    return Refusal(Outcome([Finding(FindingKind.REFUSED, "/", message, status=Status.ERROR)]))
+def needs_force(cause: str, remedy: str = "Give --force to seal it all the same.") -> Refusal:
+    """For a change that could do harm, although nothing is wrong with the file."""
+    return refused(Outcome(), f"{cause}. {remedy}")
+
+
+def accept(outcome: Outcome, differences: list[Finding]) -> None:
+    """Note the `differences` that --force takes in."""
+    outcome.accepted = differences
+    if differences:
+        outcome.notes.append(f"--force accepted {counted(len(differences), 'difference')}")
 
 
 def change(path: Source, plan: Plan, work: Callable[[Pages, Opened], Outcome]) -> Outcome:
@@ -58,6 +68,7 @@ def as_it_was(path: Source, pages: Pages, plan: Plan) -> Iterator[Opened]:
 
 @contextmanager
 def writable(path: Source, pages: Pages) -> Iterator[h5py.File]:
+    """The file with the writes so far, to which h5py can add more."""
     with explained(path, pages.original):
         file = h5py.File(pages, "r+")
     with file:

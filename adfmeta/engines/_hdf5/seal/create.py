@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from adfmeta._digest.algorithms import DIGEST_SIZES
 from adfmeta._digest.findings import Finding, FindingKind
-from adfmeta._digest.outcome import Outcome, counted, outcome_of
+from adfmeta._digest.outcome import Outcome, outcome_of
 from adfmeta._digest.scope import Scope
 from adfmeta._digest.tree import Kind, hexadecimal
 from adfmeta.engines._base import Plan, Source
@@ -13,7 +13,8 @@ from adfmeta.engines._hdf5.encoding.attributes import CHECKSUM
 from adfmeta.engines._hdf5.file.open import Opened
 from adfmeta.engines._hdf5.hashing.walk import Walk
 from adfmeta.engines._hdf5.seal.changing import (
-    Refusal,
+    NOT_OURS,
+    accept,
     block_digests,
     change,
     needs_force,
@@ -32,10 +33,11 @@ from adfmeta.engines._hdf5.seal.verify import check_seal
 from adfmeta.engines._hdf5.transaction.write_buffer import Pages
 
 _IF_UNWRITABLE = "Describe it instead, or seal a copy made with h5repack."
-_NOT_OURS = "the seal of another program or of a newer adfmeta"
 
 
 def seal(path: Source, plan: Plan, changed: Sequence[str], *, force: bool) -> Outcome:
+    """Seal the file, or update its seal for the `changed` selections. A refusal is a finding."""
+
     def work(pages: Pages, file: Opened) -> Outcome:
         if changed:
             return _update(path, pages, Update(file, plan, declared(file, changed)))
@@ -77,9 +79,7 @@ def _seal_whole(path: Source, pages: Pages, file: Opened, plan: Plan, force: boo
     if tree.findings:
         raise refused(outcome, "not sealed, as a seal must cover all. `describe` covers the rest.")
     if force:
-        outcome.accepted = _differences(file, origin, replace(plan, _known=block_digests(tree)))
-    if outcome.accepted:
-        outcome.notes.append(f"--force accepted {counted(len(outcome.accepted), 'difference')}")
+        accept(outcome, _differences(file, origin, replace(plan, _known=block_digests(tree))))
     if origin is Origin.LEFT_OVER:
         outcome.notes.append(f"{LEFT_OVER}; they were replaced")
     if harm:
@@ -93,7 +93,7 @@ def _seal_whole(path: Source, pages: Pages, file: Opened, plan: Plan, force: boo
     if writer.had_sums and origin is Origin.NONE and not force:
         # Only writing shows this at no cost. Nothing has reached the file yet.
         cause = f"{listed(writer.had_sums)} has the {CHECKSUM} of another file or program"
-        raise _needs_force(cause)
+        raise needs_force(f"not sealed: {cause}")
     return outcome
 
 
@@ -106,12 +106,12 @@ def _as_stated(file: Opened, plan: Plan, origin: Origin, force: bool) -> tuple[P
     (canonicalization, algorithm), *others = methods
     if origin is not Origin.OURS and algorithm in DIGEST_SIZES and not (plan.algorithm or others):
         plan = replace(plan, algorithm=algorithm)
-    is_same = algorithm is None or algorithm == as_sealed(file, plan).algorithm
+    is_same = algorithm in ("", as_sealed(file, plan).algorithm)
     if canonicalization == "c14n-adf-hdf-2.0" and is_same and not others:
         return plan, [f"the seal follows the method that its RDF states, {stated}"]
     cause = f"its RDF states the method {stated}, and ADF's readers would not match another"
     if not force:
-        raise _needs_force(cause)
+        raise needs_force(f"not sealed: {cause}")
     return plan, [cause]
 
 
@@ -128,22 +128,16 @@ def _check_our_seal(file: Opened, plan: Plan) -> Outcome:
 
 def _refuse_to_harm(file: Opened, origin: Origin, harm: str | None) -> None:
     if harm:
-        raise needs_force(
-            f"not sealed: {harm}. Use `adfmeta describe`, which leaves the file as it is, "
-            "or give --force to seal it all the same."
-        )
+        remedy = "Use `adfmeta describe`, which leaves the file as it is, or give --force."
+        raise needs_force(f"not sealed: {harm}", remedy)
     if origin in (Origin.FOREIGN, Origin.NEWER):
-        raise _needs_force(f"it has {_NOT_OURS}")
-    if found := strays(file):
-        raise _needs_force(f"{listed(found)} is no block table, and no digest would cover it")
+        raise needs_force(f"not sealed: it has {NOT_OURS}")
+    if found := listed(strays(file)):
+        raise needs_force(f"not sealed: {found} is no block table, and no digest would cover it")
 
 
 def _differences(file: Opened, origin: Origin, plan: Plan) -> list[Finding]:
     """What a new seal hides of the old one."""
     if origin in (Origin.FOREIGN, Origin.NEWER):
-        return [Finding(FindingKind.STORED_SUM, "/", f"{_NOT_OURS} was replaced unchecked")]
+        return [Finding(FindingKind.STORED_SUM, "/", f"{NOT_OURS} was replaced unchecked")]
     return check_seal(file, replace(plan, algorithm=None)).findings if origin is Origin.OURS else []
-
-
-def _needs_force(cause: str) -> Refusal:
-    return needs_force(f"not sealed: {cause}. Give --force to seal it all the same.")

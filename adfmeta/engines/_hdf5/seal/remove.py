@@ -9,7 +9,7 @@ from h5py import h5a, h5d, h5g
 
 from adfmeta._digest import rules
 from adfmeta._digest.findings import Finding, FindingKind
-from adfmeta._digest.outcome import Checked, Outcome, counted
+from adfmeta._digest.outcome import Checked, Outcome
 from adfmeta._digest.tree import hexadecimal, last_name, parent_path
 from adfmeta.engines._base import Plan, Source
 from adfmeta.engines._hdf5.encoding.attributes import ALGORITHM, CHECKSUM, attribute_names
@@ -17,7 +17,15 @@ from adfmeta.engines._hdf5.file.errors import ignoring_damage
 from adfmeta.engines._hdf5.file.links import Cursor
 from adfmeta.engines._hdf5.file.open import Opened, opened
 from adfmeta.engines._hdf5.hashing.walk import read_tree
-from adfmeta.engines._hdf5.seal.changing import block_digests, change, needs_force, refused, storing
+from adfmeta.engines._hdf5.seal.changing import (
+    NOT_OURS,
+    accept,
+    block_digests,
+    change,
+    needs_force,
+    refused,
+    storing,
+)
 from adfmeta.engines._hdf5.seal.foreign.version1 import is_version1
 from adfmeta.engines._hdf5.seal.layout.adf_sums import (
     INDEX,
@@ -37,6 +45,7 @@ from adfmeta.engines._hdf5.transaction.write_buffer import Pages
 
 
 def unseal(path: Source, plan: Plan, *, force: bool) -> Outcome:
+    """Check the file against its seal, and remove that. A refusal is a finding."""
     if not pending_journal(path):
         # Looking needs no right to write.
         with opened(path, plan.progress) as file:
@@ -84,10 +93,9 @@ def _check_before(file: Opened, plan: Plan, origin: Origin, force: bool) -> Outc
     if origin is Origin.LEFT_OVER:
         return Outcome(checked=Checked("its left-over sums were removed"))
     if origin is not Origin.OURS:
-        cause = "the seal of another program or of a newer adfmeta"
         if not force:
-            raise needs_force(f"not unsealed: it has {cause}. Give --force to remove that.")
-        message = f"{cause} was removed unchecked"
+            raise needs_force(f"not unsealed: it has {NOT_OURS}", "Give --force to remove that.")
+        message = f"{NOT_OURS} was removed unchecked"
         return Outcome(
             checked=Checked(message),
             recorded_digest=hexadecimal(stored_sum(file, file.root) or None),
@@ -97,12 +105,10 @@ def _check_before(file: Opened, plan: Plan, origin: Origin, force: bool) -> Outc
     if outcome.findings and not force:
         advice = "not unsealed, as the seal is the evidence of this. Give --force to remove it."
         raise refused(outcome, advice)
-    outcome.accepted, outcome.findings = outcome.findings, []
     outcome.checked = outcome.checked._replace(how="after a check against its seal")
     outcome.notes, outcome.uncovered = [], []  # they speak of the seal
-    if outcome.accepted:
-        outcome.notes.append(f"--force accepted {counted(len(outcome.accepted), 'difference')}")
-    return outcome
+    accept(outcome, outcome.findings)
+    return replace(outcome, findings=[])
 
 
 def _remove_sums(file: Opened) -> None:

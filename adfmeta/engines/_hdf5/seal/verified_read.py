@@ -24,6 +24,7 @@ def selections_to_check(file: h5py.File, text: str) -> tuple[str, ...]:
 
 
 def values(file: h5py.File, text: str) -> Any:
+    """The selected values. Raises AdfmetaError if they are no dataset's data in this file."""
     root = h5py.h5o.open(file.id, b"/")
     selection = parse_selection(text, lambda path: open_at(root, path) is not None)
     dataset = open_at(root, selection.path)

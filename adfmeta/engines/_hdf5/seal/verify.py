@@ -34,10 +34,11 @@ from adfmeta.engines._hdf5.seal.layout.adf_sums import (
 )
 from adfmeta.engines._hdf5.seal.layout.group_listings import BrokenIndex
 from adfmeta.engines._hdf5.seal.layout.origin import LEFT_OVER, Origin, has_check_sums, origin_of
-from adfmeta.engines._hdf5.seal.layout.record import Record
+from adfmeta.engines._hdf5.seal.layout.record import SealRecord
 
 
 def check_seal(file: Opened, plan: Plan) -> Outcome:
+    """Check the file against the sums in it, whoever stored them. Without any, read it through."""
     origin = origin_of(file)
     if origin is Origin.OURS:
         outcome = _check_ours(file, plan)
@@ -84,7 +85,8 @@ def _check_ours(file: Opened, plan: Plan) -> Outcome:
 
 
 def check_indexed(file: Opened, plan: Plan, only: Sequence[str | Selection]) -> Outcome:
-    record = Record(file)
+    """Check `only`, or all, against our seal. Raises BrokenIndex if that cannot be read."""
+    record = SealRecord(file)
     for item in only or ["/"]:
         if isinstance(item, str):
             record.cover_selection(item)
@@ -139,7 +141,7 @@ def stored_sum_findings(
         )
 
 
-def _table_finding(record: Record, old: Node, new: Node | None) -> Finding:
+def _table_finding(record: SealRecord, old: Node, new: Node | None) -> Finding:
     message = f"the block table {mirror(old.path)} is missing or damaged"
     if not (new and new.blocks and record.has_content(old.path, new.blocks.digests)):
         return Finding(
@@ -156,11 +158,11 @@ def _table_finding(record: Record, old: Node, new: Node | None) -> Finding:
 
 def _read_through(file: Opened, plan: Plan, cause: str) -> Outcome:
     message = f"{cause}. Verify it --against a description, or seal it now."
+    finding = Finding(FindingKind.NO_SUMS, "/", message, status=Status.UNVERIFIABLE)
     if plan.only:
-        return Outcome([Finding(FindingKind.NO_SUMS, "/", message, status=Status.UNVERIFIABLE)])
+        return Outcome([finding])
     tree = read_tree(file, plan)
     tree.notes += stray_notes(file, tree)
-    finding = Finding(FindingKind.NO_SUMS, "/", message, status=Status.UNVERIFIABLE)
     outcome = outcome_of(tree, [finding, *tree.findings])
     how = "read through, with only HDF5's own sums to check"
     outcome.checked = outcome.checked._replace(how=how, algorithm=None)

@@ -10,12 +10,8 @@ from typing import BinaryIO
 from adfmeta._errors import AdfmetaError
 from adfmeta._platform import scratch_file
 from adfmeta._types import StrPath
-from adfmeta.engines._hdf5.transaction.journal import Mark, Outcome, commit, read_mark, recover
-from adfmeta.engines._hdf5.transaction.lock import (
-    exclusively,
-    names_open_in_h5py,
-    refuse_lockless_writer,
-)
+from adfmeta.engines._hdf5.transaction.journal import Mark, Recovery, commit, read_mark, recover
+from adfmeta.engines._hdf5.transaction.lock import exclusively, open_in_h5py, refuse_lockless_writer
 from adfmeta.engines._hdf5.transaction.write_buffer import Pages, signals_kept_from_libhdf5
 
 _SUFFIX = ".adfmeta-journal"
@@ -35,7 +31,7 @@ def transaction(path: StrPath) -> Iterator[Pages]:
         descriptor = file.fileno()
         spill = stack.enter_context(_spill_file(path))
         try:
-            outcome = recover(descriptor, path, _journal_of(path, read_mark(descriptor)))
+            recovery = recover(descriptor, path, _journal_of(path, read_mark(descriptor)))
             refuse_lockless_writer(path, file)
             before = _state(os.fstat(descriptor))
         except OSError as error:
@@ -43,8 +39,8 @@ def transaction(path: StrPath) -> Iterator[Pages]:
                 f"cannot read or recover {path}: {_reason(error)}",
                 f"Keep the journal beside it, if it has one. {_RETRY}",
             ) from error
-        pages = Pages(descriptor, spill.fileno(), recovered=outcome is Outcome.ROLLED_BACK)
-        stack.callback(pages.detach)
+        pages = Pages(descriptor, spill.fileno(), recovered=recovery is Recovery.ROLLED_BACK)
+        stack.callback(pages.close)
         try:
             with signals_kept_from_libhdf5(pages):
                 yield pages
@@ -97,7 +93,7 @@ def _commit(descriptor: int, path: Path, pages: Pages, before: tuple[int, ...]) 
     journal = _journal_of(path)
     try:
         # libhdf5 would still hold some of the writes. h5py names a file object by its repr.
-        if repr(pages).encode() in names_open_in_h5py():
+        if any(file.name == repr(pages).encode() for file in open_in_h5py()):
             raise AdfmetaError(
                 f"{path} was not closed after writing, so it is unchanged",
                 "Close the h5py file before the transaction ends.",
@@ -114,7 +110,7 @@ def _commit(descriptor: int, path: Path, pages: Pages, before: tuple[int, ...]) 
         commit(descriptor, path, journal, pages)
     except BaseException as error:
         try:
-            outcome = recover(descriptor, path, journal)
+            recovery = recover(descriptor, path, journal)
         except OSError:
             raise AdfmetaError(
                 f"writing {path} failed, and so did undoing it: {_reason(error)}",
@@ -123,7 +119,7 @@ def _commit(descriptor: int, path: Path, pages: Pages, before: tuple[int, ...]) 
             ) from error
         if not isinstance(error, OSError):
             raise
-        if outcome is not Outcome.COMMITTED:
+        if recovery is not Recovery.COMMITTED:
             raise _unchanged(path, error) from error
 
 

@@ -49,19 +49,24 @@ _LONGEST_PATH = 1 << 13
 _ABSOLUTE_PATH = re.compile(rb"[/\\]|[A-Za-z](:|\Z)")  # its start, on any system
 
 
-class Outcome(Enum):
+class Recovery(Enum):
+    """What became of the write that a journal belonged to."""
+
     UNTOUCHED = auto()
     ROLLED_BACK = auto()
     COMMITTED = auto()
 
 
 class Mark(NamedTuple):
+    """The end of a half-written file. `path` is empty unless it has several hard links."""
+
     offset: int
     token: bytes
     path: str
 
 
 def read_mark(descriptor: int) -> Mark | None:
+    """The mark at the end of the file, if a commit is under way or was interrupted."""
     offset = os.fstat(descriptor).st_size - _MARK.size
     raw = pread(descriptor, _MARK.size, max(offset, 0))
     if offset < 0 or not raw.endswith(_MARK_MAGIC):
@@ -137,7 +142,7 @@ def _write_journal(
     sync_folder(journal.parent)
 
 
-def recover(descriptor: int, path: Path, journal: Path) -> Outcome:
+def recover(descriptor: int, path: Path, journal: Path) -> Recovery:
     """Leave the file wholly old or wholly new and remove the journal, or raise."""
     mark = read_mark(descriptor)
     if not os.path.lexists(journal):
@@ -147,20 +152,20 @@ def recover(descriptor: int, path: Path, journal: Path) -> Outcome:
                 f"If the file was moved or copied, bring its journal along as {journal}. "
                 "Otherwise restore the file from a copy.",
             )
-        return Outcome.UNTOUCHED
+        return Recovery.UNTOUCHED
     if journal.is_symlink() or not journal.is_file():
         raise _in_the_way(journal)
     with open(journal, "rb") as stream:
         if _is_whole(stream, journal):
-            outcome = _settle(descriptor, stream, mark)
+            recovery = _settle(descriptor, stream, mark)
         elif mark:
             raise AdfmetaError(
                 f"{path} was left half-written, and its journal is damaged",
                 f"Restore the file from a copy, and delete {journal}.",
             )
         else:
-            outcome = Outcome.UNTOUCHED
-    if outcome is None:
+            recovery = Recovery.UNTOUCHED
+    if recovery is None:
         raise AdfmetaError(
             f"{journal} belongs to another state of {path}, which has been restored, replaced or "
             "changed since a write to it was interrupted; the journal was not applied",
@@ -168,7 +173,7 @@ def recover(descriptor: int, path: Path, journal: Path) -> Outcome:
             "Otherwise restore the file from a copy first.",
         )
     os.unlink(journal)
-    return outcome
+    return recovery
 
 
 def _is_whole(stream: BinaryIO, journal: Path) -> bool:
@@ -197,7 +202,7 @@ def _records(stream: BinaryIO) -> Iterator[tuple[int, bytes, bytes]]:
         yield offset, stream.read(size), stream.read(size)
 
 
-def _settle(descriptor: int, stream: BinaryIO, mark: Mark | None) -> Outcome | None:
+def _settle(descriptor: int, stream: BinaryIO, mark: Mark | None) -> Recovery | None:
     """None if the file is in no state that this journal's commit could have left."""
     stream.seek(0)
     _, _, token, old_size, new_size = _HEADER.unpack(stream.read(_HEADER.size))
@@ -215,15 +220,15 @@ def _settle(descriptor: int, stream: BinaryIO, mark: Mark | None) -> Outcome | N
         sync(descriptor)
     elif is_old and size == old_size:
         sync(descriptor)
-        return Outcome.UNTOUCHED
+        return Recovery.UNTOUCHED
     elif is_new and size == new_size:
         sync(descriptor)
-        return Outcome.COMMITTED
+        return Recovery.COMMITTED
     elif not (is_old and _ends_in_torn_mark(descriptor, mark_offset, size, token)):
         return None
     os.ftruncate(descriptor, old_size)
     sync(descriptor)
-    return Outcome.ROLLED_BACK
+    return Recovery.ROLLED_BACK
 
 
 def _ends_in_torn_mark(descriptor: int, offset: int, size: int, token: bytes) -> bool:

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from adfmeta._errors import AdfmetaError
 from adfmeta._platform import WINDOWS, locked, open_to_change
@@ -76,16 +76,17 @@ def _in_use(path: Path, file: BinaryIO | None = None) -> AdfmetaError:
 def _is_open_here(path: Path, file: BinaryIO | None) -> bool:
     if file and not WINDOWS:
         return any(_other_descriptors(Path("/dev/fd"), file, ours=True))
-    for name in names_open_in_h5py():
+    for handle in open_in_h5py():
         with suppress(OSError, ValueError):
-            if os.path.samefile(name, path):
+            if os.path.samefile(handle.name, path):
                 return True
     return False
 
 
-def names_open_in_h5py() -> list[bytes]:
+def open_in_h5py() -> list[Any]:
+    """The identifiers of all files that h5py has open in this process."""
     h5f = sys.modules.get("h5py.h5f")
-    return [file.name for file in h5f.get_obj_ids(types=h5f.OBJ_FILE)] if h5f else []
+    return h5f.get_obj_ids(types=h5f.OBJ_FILE) if h5f else []
 
 
 def _has_writer(file: BinaryIO) -> bool:

@@ -11,7 +11,7 @@ from types import FrameType
 from typing import Any
 
 from adfmeta._limits import PENDING_WRITE_MEMORY
-from adfmeta._platform import pread, preadinto, pwrite
+from adfmeta._platform import preadinto, pwrite
 
 PAGE = 4096
 _EXTENT = 256  # pages that lie together in the spill file, and the longest run
@@ -30,31 +30,37 @@ class Original(io.RawIOBase):
         self._position = 0
 
     def preadinto(self, buffer: memoryview, offset: int) -> int:
+        """Fill `buffer`, and return how many of its bytes lie inside the file."""
         return preadinto(self._descriptor, buffer, offset)
 
     def close(self) -> None:
+        """Forget the descriptor, whose number may soon stand for another file."""
         self._descriptor = -1
+
+    # What h5py calls. RawIOBase makes `tell` and `read` of them.
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         if whence:
-            at_end = whence == os.SEEK_END
-            offset += os.fstat(self._descriptor).st_size if at_end else self._position
+            offset += self._end() if whence == os.SEEK_END else self._position
         self._position = offset
         return offset
 
-    def tell(self) -> int:
-        return self._position
-
     def readinto(self, buffer: Any) -> int:
-        view = memoryview(buffer).cast("B")
-        count = preadinto(self._descriptor, view, self._position)
-        if count < len(view):
-            view[count:] = bytes(len(view) - count)  # libhdf5 expects zeros past the end
+        count = self._fill(memoryview(buffer).cast("B"), self._position)
         self._position += count
         return count
 
+    def _end(self) -> int:
+        return os.fstat(self._descriptor).st_size
 
-class Pages:
+    def _fill(self, view: memoryview, offset: int) -> int:
+        """Past the end of the file come zeros, as libhdf5 expects."""
+        count = preadinto(self._descriptor, view, offset)
+        view[count:] = bytes(len(view) - count)
+        return count
+
+
+class Pages(Original):
     """The file at `descriptor` as it would be after the writes so far. It is only read.
 
     libhdf5 may crash after a write that fails while it closes something. So no write raises:
@@ -65,13 +71,12 @@ class Pages:
     """
 
     def __init__(self, descriptor: int, spill: int, *, recovered: bool = False) -> None:
+        super().__init__(descriptor)
         self.recovered = recovered
         self.original = Original(descriptor)
         self.failure: BaseException | None = None
         self.size = self.old_size = os.fstat(descriptor).st_size
         self._shown = self.size  # the original's bytes from here on have been cut off
-        self._descriptor = descriptor
-        self._position = 0
         self._memory: dict[int, bytearray] = {}
         self._room = PENDING_WRITE_MEMORY // PAGE
         self._spill = spill
@@ -85,15 +90,8 @@ class Pages:
 
     def pread(self, size: int, offset: int) -> bytes:
         """Like `os.pread`, and never short before the end of the file."""
-        self.check()
-        numbers = _pages_of(offset, size)
-        untouched = self._memory.keys().isdisjoint(numbers) and not self._spilled_runs(numbers)
-        if untouched and offset + size <= self._shown:
-            data = pread(self._descriptor, size, offset)
-            if len(data) == size:
-                return data
         buffer = bytearray(max(min(size, self.size - offset), 0))
-        self._fill(memoryview(buffer), offset)
+        self.preadinto(buffer, offset)
         return bytes(buffer)
 
     def preadinto(self, buffer: Any, offset: int) -> int:
@@ -112,8 +110,7 @@ class Pages:
             for first, count in _runs_of(extent, masks[extent]):
                 yield first * PAGE, min(count * PAGE, self.size - first * PAGE)
 
-    def detach(self) -> None:
-        """Forget the descriptors, whose numbers may soon stand for other files."""
+    def close(self) -> None:
         self._descriptor = self._spill = -1
         self.original.close()
         # Its traceback may hold h5py objects that hold us. Python cannot collect that cycle,
@@ -121,34 +118,18 @@ class Pages:
         self.failure = None
 
     def fail(self, error: BaseException) -> None:
+        """Keep the first failure, for `check`."""
         if self.failure is None and self._descriptor >= 0:
             self.failure = error
 
-    # What h5py calls.
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        if whence:
-            offset += self.size if whence == os.SEEK_END else self._position
-        self._position = offset
-        return offset
-
-    def tell(self) -> int:
-        return self._position
-
-    def read(self, size: int = -1) -> bytes:
-        left = max(self.size - self._position, 0)
-        buffer = bytearray(left if size < 0 else min(size, left))
-        self.readinto(buffer)
-        return bytes(buffer)
+    # What h5py calls. Its `flush` does nothing, as nothing reaches the file before the commit.
 
     def readinto(self, buffer: Any) -> int:
         try:
-            count = self._fill(memoryview(buffer).cast("B"), self._position)
+            return super().readinto(buffer)
         except BaseException as error:
             self.fail(error)
             raise
-        self._position += count
-        return count
 
     def write(self, buffer: Any) -> int:
         view = memoryview(buffer).cast("B")
@@ -165,20 +146,19 @@ class Pages:
             self.fail(error)
         return len(view)
 
-    def truncate(self, size: int) -> int:
+    def truncate(self, size: int) -> int:  # type: ignore[override]
         try:
             if size < self.size:
                 self._cut(size)
         except BaseException as error:
             self.fail(error)
         self.size = size
-        return size
+        return self.size
 
-    def flush(self) -> None:
-        """Nothing reaches the file before the commit."""
+    def _end(self) -> int:
+        return self.size
 
     def _fill(self, view: memoryview, offset: int) -> int:
-        """Past the end of the file come zeros, as libhdf5 expects."""
         size = len(view)
         count = max(min(size, self.size - offset), 0)
         memory = self._memory
@@ -289,9 +269,9 @@ def _read_fully(descriptor: int, view: memoryview, offset: int) -> None:
 
 
 _CALLBACKS = {
-    getattr(Pages, name).__code__
-    for name in ("seek", "tell", "read", "readinto", "write", "truncate", "flush")
-} | {getattr(Original, name).__code__ for name in ("seek", "tell", "readinto")}
+    method.__code__
+    for method in (Original.seek, Original.readinto, Pages.readinto, Pages.write, Pages.truncate)
+}
 
 
 @contextmanager

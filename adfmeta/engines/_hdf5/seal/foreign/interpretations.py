@@ -7,7 +7,7 @@ from adfmeta._digest import rules
 from adfmeta._digest.algorithms import Hasher, NewHasher
 from adfmeta._digest.grid import Shape
 from adfmeta._digest.tree import last_name
-from adfmeta.engines._hdf5.seal.foreign.inventory import Item
+from adfmeta.engines._hdf5.seal.foreign.inventory import ON_DATASET, Item
 from adfmeta.engines._hdf5.seal.layout.adf_sums import BLOCK_SIZE
 
 Digests = dict[bytes | None, str]  # each with the reading that gives it
@@ -42,7 +42,7 @@ def dataset_digests(new: NewHasher, item: Item, table: bytes) -> Digests:
         forms = [(r, shape, table) for r, shape in zip(READINGS[DATASET], shapes, strict=True)]
     # A program that keeps the block sizes on the dataset may or may not hash them.
     spellings = {item.encoded_attributes()}
-    if item.sizes_on == "the dataset":
+    if item.sizes_on == ON_DATASET:
         spellings.add(item.encoded_attributes(without=BLOCK_SIZE))
     return {
         rules.dataset_digest(new, item.head, sizes, body, attributes): reading
@@ -52,6 +52,8 @@ def dataset_digests(new: NewHasher, item: Item, table: bytes) -> Digests:
 
 
 def block_hasher(new: NewHasher, reading: str) -> NewHasher:
+    """`new`, or for the reading without extents a hasher that drops them."""
+
     def without_extents(extents: bytes = b"") -> Hasher:
         return new()
 
@@ -71,16 +73,19 @@ class Proofs:
         self._is_ours = is_ours
 
     def add(self, level: str, reading: str, guesses: set[str]) -> None:
+        """Count a digest that matched by `reading`, and rested on `guesses`."""
         self._counts[level][reading] += 1
         self._guesses[level] |= guesses
 
     def reading(self, level: str) -> str | None:
+        """The reading with the most matches at that level, or None without any."""
         if self._is_ours:
             return READINGS[level][0]
         counts = self._counts[level]
         return max(READINGS[level], key=counts.__getitem__) if counts else None
 
     def covers(self, level: str, guesses: set[str]) -> bool:
+        """Whether a mismatch at that level which rests on `guesses` is damage."""
         proved = self.reading(level) is not None and guesses <= self._guesses[level]
         return self._is_ours or proved
 

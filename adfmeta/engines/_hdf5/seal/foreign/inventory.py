@@ -27,6 +27,7 @@ from adfmeta.engines._hdf5.seal.layout.adf_sums import (
 )
 
 EXTENSIONS, PADDING, BEYOND_ASCII = "extensions", "padding", "beyond ASCII"
+ON_TABLE, ON_DATASET = "the table", "the dataset"
 
 
 @dataclass
@@ -41,7 +42,7 @@ class Item:
     members: list["Item"] = field(default_factory=list)
     grid: Grid | None = None
     table: Any = None
-    sizes_on: str = ""  # where hash_block_size was found
+    sizes_on: str = ""  # where hash_block_size was found: ON_TABLE or ON_DATASET
     is_guessed: bool = False
 
     @property
@@ -49,10 +50,12 @@ class Item:
         return self.node.path
 
     def encoded_attributes(self, without: str = "") -> bytes:
+        """The attributes as a digest takes them, less the one named `without`."""
         pairs = self.attributes.items()
         return b"".join(rules.text(name) + value for name, value in pairs if name != without)
 
     def block_sums(self, file: Opened, size: int) -> bytes | None:
+        """The stored block digests, if its table fits digests of `size` bytes."""
         return table_bytes(file, self.table, self.grid.total * size) if self.grid else None
 
     @property
@@ -105,6 +108,7 @@ class Survey:
             waiting += reversed(item.members)
 
     def as_tree(self, algorithm: str) -> Tree:
+        """The items' nodes, which have no digests."""
         nodes = {path: item.node for path, item in self.items.items()}
         return Tree("", rules.ADF_HDF_2, algorithm, nodes)
 
@@ -118,7 +122,7 @@ class Survey:
             return target.stored or self.unstored_digest(target, algorithm)
         if node.kind is Kind.DATATYPE:
             return new(item.head + item.encoded_attributes()).digest()
-        if "link" in node.kind:
+        if node.kind in (Kind.SOFT_LINK, Kind.EXTERNAL_LINK, Kind.USER_LINK):
             parent = self._data.open(parent_path(item.path))
             link = link_named(parent, last_name(item.path))
             return link_node(parent, link, item.path, new).digest if link else None
@@ -161,7 +165,7 @@ class Survey:
             table = self._tables.open(mirror(item.path))
             item.table = table if could_be_table(table) else None
             block: Shape | None = None
-            for place, owner in ("the table", item.table), ("the dataset", dataset):
+            for place, owner in (ON_TABLE, item.table), (ON_DATASET, dataset):
                 found = None if block or owner is None else stored_block_shape(file, owner)
                 if found and len(found) == len(shape):
                     block, item.sizes_on = found, place

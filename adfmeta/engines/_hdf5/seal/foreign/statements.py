@@ -70,15 +70,15 @@ class Statements:
             sizes[int(pair[0][1])] = int(pair[1][1])
         return tuple(sizes[order] for order in sorted(sizes))
 
-    def file_methods(self) -> set[tuple[str, str | None]]:
-        """Each canonicalization and algorithm that is stated for the file's own sum."""
+    def file_methods(self) -> set[tuple[str, str]]:
+        """Each canonicalization and algorithm that is stated for the file's own sum, or ""."""
         return {
             (local_name(canonicalization), algorithm)
             for subject, methods in self.about("hasDigestMethod").items()
             if not self.holder("hasDigest", subject)  # that would be the method of a part
             for method in methods
             for canonicalization in self.values(method, "hasCanonicalizationAlgorithm")
-            for algorithm in self._stated_algorithms(method) or [None]
+            for algorithm in self._stated_algorithms(method) or [""]
         }
 
     def digest_values(self) -> list[Uncovered]:

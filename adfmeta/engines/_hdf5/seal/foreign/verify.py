@@ -6,6 +6,7 @@ So a mismatch is damage only at a level where some other digest of the file has 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 from adfmeta._digest.algorithms import DIGEST_SIZES, hasher_for
 from adfmeta._digest.compare import block_differences
@@ -34,15 +35,16 @@ from adfmeta.engines._hdf5.seal.foreign.interpretations import (
 from adfmeta.engines._hdf5.seal.foreign.inventory import BEYOND_ASCII, Item, Survey
 from adfmeta.engines._hdf5.seal.layout.adf_sums import stated_algorithms, stray_notes
 
-_UNCHECKED = Status.UNVERIFIABLE
+_unchecked = partial(Finding, status=Status.UNVERIFIABLE)
 _PROBED_DATASETS = 8
 
 
 def check_foreign(file: Opened, plan: Plan, *, is_ours: bool = False) -> Outcome:
+    """Check each stored sum. With `is_ours`, our reading needs no proof."""
     trial = best_trial(file, plan, Survey(file), stated_algorithms(file), is_ours=is_ours)
     if trial is None:
         message = "its stored sum fits none of ADF's algorithms"
-        status = Status.DAMAGED if is_ours else _UNCHECKED
+        status = Status.DAMAGED if is_ours else Status.UNVERIFIABLE
         return Outcome([Finding(FindingKind.STORED_SUM, "/", message, status=status)])
     outcome = trial.outcome(trial.judge())
     outcome.notes += stray_notes(file, trial.actual)
@@ -50,6 +52,7 @@ def check_foreign(file: Opened, plan: Plan, *, is_ours: bool = False) -> Outcome
 
 
 def likely_algorithm(file: Opened) -> str:
+    """The algorithm under which a stored sum matches, or "" if none has their length."""
     trial = best_trial(file, Plan(progress=file.progress), Survey(file), stated_algorithms(file))
     return trial.algorithm if trial else ""
 
@@ -90,6 +93,7 @@ class Trial:
         self._probe_blocks([item for item in items if self._tables.get(item.path)])
 
     def judge(self) -> list[Finding]:
+        """Read what the plan selects, and return the findings."""
         items = self._survey.items
         scope = Scope(self._plan.only, self.actual)
         wanted = [
@@ -107,6 +111,7 @@ class Trial:
         return [*findings, *self.unproved()]
 
     def outcome(self, findings: list[Finding]) -> Outcome:
+        """The outcome with these findings, which names the reading that was proved."""
         recorded = self._recorded
         for path, node in self.actual.nodes.items():
             recorded.nodes.setdefault(path, replace(node))
@@ -147,9 +152,10 @@ class Trial:
         return problems
 
     def block_findings(self, item: Item) -> list[Finding]:
+        """After `read_blocks`: the blocks that differ from their table, where that is proved."""
         if item.path not in self._tables:
             message = "it has no block table that fits its shape"
-            return [Finding(FindingKind.NO_SUMS, item.path, message, status=_UNCHECKED)]
+            return [_unchecked(FindingKind.NO_SUMS, item.path, message)]
         found = list(block_differences(self._recorded.nodes[item.path], item.node))
         return found if not found or self.is_proved(BLOCK, item, item.element_guesses) else []
 
@@ -160,6 +166,7 @@ class Trial:
         return self.proofs.covers(level, guesses)
 
     def unproved(self) -> Iterator[Finding]:
+        """A finding for each level with mismatches, and no match to prove a reading."""
         for level, paths in self._unmatched.items():
             others = (
                 f" (nor those of {counted(len(paths) - 1, 'other object')})" if paths[1:] else ""
@@ -168,7 +175,7 @@ class Trial:
                 f"no known reading of the specification gives its sums{others} at the level of "
                 f"{level}, so damage cannot be told from another program's way of hashing"
             )
-            yield Finding(FindingKind.READING, min(paths), message, status=_UNCHECKED)
+            yield _unchecked(FindingKind.READING, min(paths), message)
 
     def _hash(self, item: Item, reading: str, wanted: Sequence[int]) -> tuple[bytes, list[Finding]]:
         assert item.grid
@@ -213,12 +220,11 @@ class Trial:
                 self._true_sums[item.path] = digest
 
     def judge_dataset(self, item: Item) -> list[Finding]:
+        """After `read_blocks`: the findings on a dataset's sum and its blocks."""
         path, blocks = item.path, item.node.blocks
         has_table = path in self._tables
         if item.node.shape and not item.grid and not item.node.target:
-            return [
-                Finding(FindingKind.UNSUPPORTED, path, "it has too many blocks", status=_UNCHECKED)
-            ]
+            return [_unchecked(FindingKind.UNSUPPORTED, path, "it has too many blocks")]
         if item.node.problem:
             return self.block_findings(item) if has_table else []
         of_data = dataset_digests(self._new, item, blocks.digests if blocks else b"")
@@ -231,10 +237,7 @@ class Trial:
         self._note_true_sum(item, level, of_data)
         if item.stored is None:
             findings = self.block_findings(item) if has_table else []
-            return [
-                *findings,
-                Finding(FindingKind.NO_SUMS, path, "it has no stored sum", status=_UNCHECKED),
-            ]
+            return [*findings, _unchecked(FindingKind.NO_SUMS, path, "it has no stored sum")]
         findings = self.block_findings(item) if item.grid else []
         if item.grid and not has_table:
             return findings
@@ -248,10 +251,7 @@ class Trial:
     def _judge_group(self, group: Item, findings: list[Finding]) -> list[Finding]:
         """A group's sum is also evidence about the sums of its members."""
         if group.stored is None:
-            return [
-                *findings,
-                Finding(FindingKind.NO_SUMS, group.path, "it has no stored sum", status=_UNCHECKED),
-            ]
+            return [*findings, _unchecked(FindingKind.NO_SUMS, group.path, "it has no stored sum")]
         unsummed = [
             member
             for member in group.members
@@ -260,8 +260,6 @@ class Trial:
         ]
         digests = self._group_digests(group)
         if group.stored in digests:
-            if not unsummed:
-                return findings
             added = {member.path for member in unsummed if not member.node.problem}
             message = "it was added: its group's sum leaves it out"
             return [
@@ -282,7 +280,7 @@ class Trial:
         self._note_true_sum(group, GROUP, digests)
         if unsummed:
             message = f"its sum cannot be checked, as {unsummed[0].path} has none"
-            findings.append(Finding(FindingKind.NO_SUMS, group.path, message, status=_UNCHECKED))
+            findings.append(_unchecked(FindingKind.NO_SUMS, group.path, message))
         elif self.is_proved(GROUP, group, self._group_guesses(group)):
             findings.append(self._mismatch(group, "attributes or members"))
         return findings

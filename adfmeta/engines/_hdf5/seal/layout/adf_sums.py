@@ -37,10 +37,12 @@ _LONGEST_DIGEST = 64
 
 
 def mirror(path: str) -> str:
+    """The path under /check-sums that stands for `path`."""
     return CHECK_SUMS + path.rstrip("/")
 
 
 def has_attribute(owner: Any, name: str) -> bool:
+    """Whether the open object has the attribute `name`."""
     return bool(h5a.exists(owner, name.encode()))
 
 
@@ -57,6 +59,7 @@ def text_attribute(file: Opened, owner: Any, name: str) -> str | None:
 
 
 def stored_sum(file: Opened, owner: Any, name: str = CHECKSUM) -> bytes | None:
+    """The digest that an object carries: None without one, and MALFORMED if it is no digest."""
     text = text_attribute(file, owner, name)
     try:
         return None if text is None else bytes.fromhex(text)
@@ -84,6 +87,7 @@ def stated_algorithms(file: Opened) -> list[str]:
 
 
 def stored_block_shape(file: Opened, owner: Any) -> Shape | None:
+    """The shape in an object's hash_block_size, or None if that gives none."""
     text = text_attribute(file, owner, BLOCK_SIZE) or ""
     if not re.fullmatch(r"\[?\s*[0-9]{1,19}\s*(,\s*[0-9]{1,19}\s*)*,?\]?", text):
         return None
@@ -92,6 +96,7 @@ def stored_block_shape(file: Opened, owner: Any) -> Shape | None:
 
 
 def could_be_table(found: Any) -> bool:
+    """Whether `found` is an array of bytes whose data is in this file."""
     if not isinstance(found, h5d.DatasetID) or keeps_data_elsewhere(found.get_create_plist()):
         return False
     datatype = found.get_type()
@@ -159,11 +164,13 @@ def strays(file: Opened, known: Tree | None = None) -> list[str]:
 
 
 def listed(paths: list[str]) -> str:
+    """The first few paths, for a message."""
     more = len(paths) - _LISTED_STRAYS
     return ", ".join(paths[:_LISTED_STRAYS]) + (f" and {more} more" if more > 0 else "")
 
 
 def stray_notes(file: Opened, tree: Tree) -> list[str]:
+    """A note on what stands under /check-sums and is no part of a seal, if anything does."""
     found = strays(file, tree if seal_format(file) else None)
     return [f"outside the digest, and no block table: {listed(found)}"] if found else []
 

@@ -15,7 +15,7 @@ import numpy as np
 from h5py import h5a, h5t
 
 from adfmeta._digest.tree import Attribute, Blocks, Kind, Node, hexadecimal
-from adfmeta.engines._hdf5.file.errors import READ_ERRORS, raise_if_machine_failed
+from adfmeta.engines._hdf5.file.errors import ignoring_damage
 from adfmeta.engines._hdf5.seal.layout.adf_sums import INDEX, has_attribute, write_attribute
 
 _PIECE = 60_000
@@ -28,17 +28,16 @@ class BrokenIndex(Exception):
 
 
 def read_index(holder: Any) -> dict[str, Any]:
-    try:
+    """The index on a group's mirror. Raises BrokenIndex if it is missing or fails its sum."""
+    with ignoring_damage():
         content = b"".join(_pieces(holder))
-        if hashlib.sha256(content[_CHECK:]).digest() != content[:_CHECK]:
-            raise BrokenIndex
-        return dict(json.loads(content[_CHECK:]))
-    except READ_ERRORS as error:
-        raise_if_machine_failed(error)
-        raise BrokenIndex from error
+        if hashlib.sha256(content[_CHECK:]).digest() == content[:_CHECK]:
+            return dict(json.loads(content[_CHECK:]))
+    raise BrokenIndex
 
 
 def write_index(holder: Any, index: dict[str, Any]) -> None:
+    """Store `index` on a group's mirror, in place of any earlier one."""
     text = json.dumps(index, separators=(",", ":")).encode()
     text += b" " * (-(len(text) + _CHECK) % _PADDING)
     content = hashlib.sha256(text).digest() + text
@@ -65,13 +64,13 @@ def _pieces(holder: Any) -> list[bytes]:
     return pieces
 
 
-def entry_for(node: Node, content: bytes | None) -> dict[str, Any]:
-    """`content` is the digest of a dataset's block table, or of its one value."""
+def facts_of(node: Node, content: bytes | None) -> dict[str, Any]:
+    """What an index says of `node`. `content` is the digest of its block table or one value."""
     attributes = {
         name: [attribute.datatype, attribute.shape, hexadecimal(attribute.digest)]
         for name, attribute in (node.attributes or {}).items()
     }
-    entry = {
+    facts = {
         "kind": str(node.kind),
         "digest": hexadecimal(node.digest),
         "type": node.datatype,
@@ -81,25 +80,25 @@ def entry_for(node: Node, content: bytes | None) -> dict[str, Any]:
         "target": node.target,
         "attributes": attributes or None,
     }
-    return {key: value for key, value in entry.items() if value is not None}
+    return {key: value for key, value in facts.items() if value is not None}
 
 
-def node_from(path: str, entry: dict[str, Any]) -> tuple[Node, bytes | None]:
-    """The inverse of `entry_for`. The block digests are in the table, and left empty."""
+def node_from(path: str, facts: dict[str, Any]) -> tuple[Node, bytes | None]:
+    """The inverse of `facts_of`. The block digests are in the table, and left empty."""
     node = Node(
         path,
-        Kind(entry["kind"]),
-        bytes.fromhex(entry["digest"]),
-        entry.get("type"),
-        _shape(entry.get("shape")),
-        Blocks(tuple(entry["block"]), b"") if "block" in entry else None,
-        entry.get("target"),
+        Kind(facts["kind"]),
+        bytes.fromhex(facts["digest"]),
+        facts.get("type"),
+        _shape(facts.get("shape")),
+        Blocks(tuple(facts["block"]), b"") if "block" in facts else None,
+        facts.get("target"),
         attributes={
             name: Attribute(datatype, _shape(shape), bytes.fromhex(digest))
-            for name, (datatype, shape, digest) in entry.get("attributes", {}).items()
+            for name, (datatype, shape, digest) in facts.get("attributes", {}).items()
         },
     )
-    return node, bytes.fromhex(entry["content"]) if "content" in entry else None
+    return node, bytes.fromhex(facts["content"]) if "content" in facts else None
 
 
 def _shape(sizes: list[int] | None) -> tuple[int, ...] | None:

@@ -1,7 +1,6 @@
 """Whose sums a file holds. Any part of our seal that is left makes it ours."""
 
 from enum import Enum, auto
-from typing import Any
 
 from h5py import h5a, h5g, h5t
 
@@ -26,6 +25,8 @@ LEFT_OVER = (
 
 
 class Origin(Enum):
+    """Whose sums a file holds."""
+
     NONE = auto()  # no sum on the root
     OURS = auto()  # whole or not
     NEWER = auto()  # ours, in a later format
@@ -34,6 +35,7 @@ class Origin(Enum):
 
 
 def origin_of(file: Opened) -> Origin:
+    """Whose sums `file` holds, judged by whatever is left of them."""
     mark = seal_format(file) or ""
     if mark.isdecimal() and int(mark) >= FORMAT:
         return Origin.OURS if int(mark) == FORMAT else Origin.NEWER
@@ -46,10 +48,12 @@ def origin_of(file: Opened) -> Origin:
 
 
 def is_ours(file: Opened) -> bool:
+    """Whether the file has our seal, whole or not, in the format that we write."""
     return origin_of(file) is Origin.OURS
 
 
 def has_check_sums(file: Opened) -> bool:
+    """Whether the file has the group /check-sums."""
     with ignoring_damage():
         return isinstance(open_at(file.root, CHECK_SUMS), h5g.GroupID)
     return False
@@ -57,12 +61,9 @@ def has_check_sums(file: Opened) -> bool:
 
 def _has_index(file: Opened) -> bool:
     with ignoring_damage():
-        return any(_is_indexed(found) for _, found, _ in under_check_sums(file))
+        groups = (found for _, found, _ in under_check_sums(file) if isinstance(found, h5g.GroupID))
+        return any(has_attribute(group, f"{INDEX}0") for group in groups)
     return False
-
-
-def _is_indexed(found: Any) -> bool:
-    return isinstance(found, h5g.GroupID) and has_attribute(found, f"{INDEX}0")
 
 
 def _has_our_root_attribute(file: Opened) -> bool:

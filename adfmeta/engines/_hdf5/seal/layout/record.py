@@ -28,7 +28,7 @@ from adfmeta.engines._hdf5.seal.layout.group_listings import BrokenIndex, node_f
 from adfmeta.engines._hdf5.seal.layout.origin import Origin, origin_of
 
 
-class Record:
+class SealRecord:
     """Raises BrokenIndex, with the group's path, where an index fails its check.
 
     `contents` has the digest of each dataset's table or value, and `hard_links` the target of
@@ -45,6 +45,7 @@ class Record:
         self._load("/")
 
     def get(self, path: str) -> Node | None:
+        """The node that was sealed at `path`, or None. It loads the groups above it."""
         nodes = self.tree.nodes
         if path not in nodes:
             for group in reversed(list(ancestors(path))):
@@ -73,6 +74,7 @@ class Record:
                 waiting.append(node.target)
 
     def cover_selection(self, text: str) -> None:
+        """Like `cover`, for the object that a selection names."""
         self.get(normal_path(text))
         self.cover(parse_selection(text, self.tree.nodes.__contains__).path)
 
@@ -89,6 +91,7 @@ class Record:
         return block == node.blocks.shape and self.has_content(node.path, node.blocks.digests)
 
     def has_content(self, path: str, table: bytes) -> bool:
+        """Whether `table` holds the block digests that were sealed for `path`."""
         return hasher_for(self.tree.algorithm)(table).digest() == self.contents.get(path)
 
     def _load(self, path: str) -> None:
@@ -114,8 +117,8 @@ class Record:
             raise BrokenIndex
         nodes[path].attributes = group.attributes
         members = []
-        for name, entry in index["members"].items():
-            node, content = node_from(child_path(path, name), entry)
+        for name, facts in index["members"].items():
+            node, content = node_from(child_path(path, name), facts)
             nodes[node.path] = node
             members.append(node.path)
             if content:
@@ -130,6 +133,7 @@ def as_sealed(file: Opened, plan: Plan) -> Plan:
 
 
 def following(plan: Plan, sealed: Tree | None) -> Plan:
+    """`plan`, with the algorithm and block shapes of `sealed` where it leaves them open."""
     if sealed is None:
         return plan
     algorithm = plan.algorithm or sealed.algorithm or None
@@ -143,7 +147,7 @@ def sealed_tree(file: Opened) -> Tree | None:
     origin = origin_of(file)
     if origin is Origin.OURS:
         with suppress(BrokenIndex):
-            record = Record(file)
+            record = SealRecord(file)
             record.cover("/")
             # Another program may have sealed the file anew and left our index behind.
             if record.tree.digest == stored_sum(file, file.root):

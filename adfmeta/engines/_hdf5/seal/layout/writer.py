@@ -31,7 +31,7 @@ from adfmeta.engines._hdf5.seal.layout.adf_sums import (
     table_bytes,
     write_attribute,
 )
-from adfmeta.engines._hdf5.seal.layout.group_listings import entry_for, write_index
+from adfmeta.engines._hdf5.seal.layout.group_listings import facts_of, write_index
 
 _ASIDE = ".replaced"
 _ITSELF = b"."
@@ -86,23 +86,23 @@ class Writer:
     def _write_group(self, group: Node, hard_links: Mapping[str, str]) -> None:
         members = self._members.get(group.path, [])
         holder = self._mirror_group(group.path)
-        index = entry_for(group, None)
+        index = facts_of(group, None)
         if group.path == "/":
             index |= {
                 "algorithm": self._tree.algorithm,
                 "hard links": dict(sorted(hard_links.items())),
             }
-        index["members"] = {last_name(node.path): self._entry(node) for node in members}
+        index["members"] = {last_name(node.path): self._facts(node) for node in members}
         write_index(holder, index)
         needed = {mirror(node.path) for node in members if node.blocks or node.kind is Kind.GROUP}
         for place in links_of(holder, mirror(group.path)).keys() - needed:
             self._discard(holder, place)
 
-    def _entry(self, node: Node) -> dict[str, Any]:
-        entry = entry_for(node, self._contents[node.path] if _has_content(node) else None)
+    def _facts(self, node: Node) -> dict[str, Any]:
+        facts = facts_of(node, self._contents[node.path] if _has_content(node) else None)
         if node.kind is Kind.GROUP:
-            entry.pop("attributes", None)  # they stand in its own index
-        return entry
+            facts.pop("attributes", None)  # they stand in its own index
+        return facts
 
     def _mirror_group(self, path: str) -> Any:
         place = mirror(path)

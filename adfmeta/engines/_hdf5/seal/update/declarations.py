@@ -31,6 +31,7 @@ class Change:
     regions: list[Region] = field(default_factory=list)
 
     def add(self, other: "Change") -> None:
+        """Take in what `other` declares of the same object."""
         self.whole |= other.whole
         self.resized |= other.resized
         self.attributes |= other.attributes
@@ -51,6 +52,7 @@ def as_selections(changes: dict[str, Change]) -> tuple[str, ...]:
 
 
 def declared(file: Opened, selections: Iterable[str]) -> dict[str, Change]:
+    """By path, what the `selections` of --changed declare. Raises AdfmetaError for a wrong one."""
     changes: dict[str, Change] = {}
     for text in selections:
         selection = parse_selection(text, lambda path: open_at(file.root, path) is not None)

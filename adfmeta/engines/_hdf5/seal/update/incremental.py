@@ -30,22 +30,24 @@ from adfmeta.engines._hdf5.hashing.walk import Walk
 from adfmeta.engines._hdf5.seal.layout.adf_sums import mirror, stored_sum
 from adfmeta.engines._hdf5.seal.layout.group_listings import BrokenIndex
 from adfmeta.engines._hdf5.seal.layout.origin import is_ours
-from adfmeta.engines._hdf5.seal.layout.record import Record
+from adfmeta.engines._hdf5.seal.layout.record import SealRecord
 from adfmeta.engines._hdf5.seal.layout.writer import Writer
 from adfmeta.engines._hdf5.seal.update.declarations import Change
 from adfmeta.engines._hdf5.seal.update.relinking import Relinking
 from adfmeta.engines._hdf5.seal.verify import stored_sum_findings
 
 
-def sealed_record(file: Opened) -> Record:
+def sealed_record(file: Opened) -> SealRecord:
+    """What the file's seal records. Raises AdfmetaError if that is not ours, or is broken."""
     if not is_ours(file):
         raise AdfmetaError("it has no seal of adfmeta's to update", "Seal the whole file first.")
     with explaining_index():
-        return Record(file)
+        return SealRecord(file)
 
 
 @contextmanager
 def explaining_index() -> Iterator[None]:
+    """Turn BrokenIndex into a DamagedError with advice."""
     try:
         yield
     except BrokenIndex as error:
@@ -83,6 +85,7 @@ class Update:
         self._tree = self._walk.run()
 
     def outcome(self) -> Outcome:
+        """The result, whose findings are the differences that were not declared."""
         recorded, tree = self._recorded, self._tree
         differences = compare(recorded, tree)
         of_sums = stored_sum_findings(self._file, self._walk.stored_sums, recorded, tree)
@@ -106,6 +109,7 @@ class Update:
         return outcome
 
     def write(self, file: Opened) -> None:
+        """Store the new sums in `file`, which is open for writing."""
         old = self._recorded.nodes
         fresh = [node for path, node in self._tree.nodes.items() if node is not old.get(path)]
         links = self._record.hard_links

@@ -16,7 +16,7 @@ from adfmeta.engines._hdf5.file.errors import ignoring_damage
 from adfmeta.engines._hdf5.file.links import Cursor
 from adfmeta.engines._hdf5.file.open import Opened
 from adfmeta.engines._hdf5.seal.layout.adf_sums import mirror, stored_sum
-from adfmeta.engines._hdf5.seal.layout.record import Record
+from adfmeta.engines._hdf5.seal.layout.record import SealRecord
 
 
 class Relinking:
@@ -26,7 +26,7 @@ class Relinking:
     `links` the later hard links to read again.
     """
 
-    def __init__(self, file: Opened, record: Record, new: set[str], changed: set[str]) -> None:
+    def __init__(self, file: Opened, record: SealRecord, new: set[str], changed: set[str]) -> None:
         self._file, self._record, self._new = file, record, new
         self._cursor = Cursor(file.root)
         for path in new:
@@ -61,6 +61,7 @@ class Relinking:
         }
 
     def is_new(self, path: str) -> bool:
+        """Whether `path`, or a group above it, was added, removed or replaced."""
         return path in self._new or not self._new.isdisjoint(ancestors(path))
 
     def _may_share_objects(self) -> bool:

@@ -22,7 +22,7 @@ from adfmeta.engines._hdf5.file.errors import ignoring_damage
 from adfmeta.engines._hdf5.file.links import address_of, open_at
 from adfmeta.engines._hdf5.file.open import Opened
 from adfmeta.engines._hdf5.seal.layout.adf_sums import has_attribute, stored_sum
-from adfmeta.engines._hdf5.seal.layout.record import Record
+from adfmeta.engines._hdf5.seal.layout.record import SealRecord
 from adfmeta.engines._hdf5.seal.update.declarations import Change
 from adfmeta.engines._hdf5.seal.update.incremental import explaining_index, sealed_record
 from adfmeta.engines._hdf5.seal.verify import check_indexed
@@ -49,12 +49,14 @@ class Tracker:
         self._paths_may_move = False
 
     def attribute(self, path: str, held: Any, name: str | bytes) -> None:
+        """Note that the attribute `name` of the h5py object `held` is about to change."""
         self._check()
         text = name if isinstance(name, str) else to_text(name)
         self._change(address_of(held.id), path).attributes.add(text)
 
     @contextmanager
     def assigning(self, path: str, dataset: Any, key: Any) -> Iterator[None]:
+        """Note the write to `dataset[key]` that the block makes."""
         region, is_complete = _region(key, dataset.shape or ())
         done = False
         try:
@@ -64,6 +66,7 @@ class Tracker:
             self._wrote(path, dataset, region, is_complete and done)
 
     def resized(self, path: str, dataset: Any, before: Shape) -> None:
+        """Note that `dataset` no longer has the shape `before`."""
         self._change(address_of(dataset.id), path).resized = True
         self._writes_to(dataset.id, path)
         for axis, (old, new) in enumerate(zip(before, dataset.shape, strict=True)):
@@ -74,6 +77,7 @@ class Tracker:
 
     @contextmanager
     def relinking(self, path: str) -> Iterator[None]:
+        """Note that the block creates or deletes the link at `path`."""
         self._check()
         steps = [path, *(group for group in ancestors(path) if open_at(self.root, group) is None)]
         # h5py makes the groups on the way even if it then fails. The topmost stands for all.
@@ -84,10 +88,12 @@ class Tracker:
         self._relinked.add(noted)
 
     def linked(self, path: str, held: Any) -> None:
+        """Note that the object `held`, at `path`, has gained a link."""
         self._paths_may_move = True
         self._linked[address_of(held.id)] = path
 
     def unlinked(self) -> None:
+        """Note that a link was deleted, which may give an object another canonical path."""
         self._paths_may_move = True
 
     def finish(self, original: Opened, edited: Opened, plan: Plan) -> Outcome | None:
@@ -101,6 +107,7 @@ class Tracker:
         return outcome if outcome and outcome.findings else None
 
     def changes(self, edited: Opened) -> dict[str, Change]:
+        """All that was noted, by the paths that the objects have in the `edited` file."""
         changes = {}
         for address, path in self._relinked:
             if group := _path_in(edited, address, parent_path(path)):
@@ -110,7 +117,9 @@ class Tracker:
                 changes.setdefault(now, Change()).add(change)
         return changes
 
-    def _relied_on(self, original: Opened, edited: Opened, record: Record) -> Iterator[Selection]:
+    def _relied_on(
+        self, original: Opened, edited: Opened, record: SealRecord
+    ) -> Iterator[Selection]:
         for address, (path, writes) in self._writes.items():
             node, dataset = _sealed(original, record, address, path)
             if not node or not _path_in(edited, address, path):
@@ -131,7 +140,7 @@ class Tracker:
             if node and node.kind is Kind.GROUP and open_at(original.root, node.path) is None:
                 yield Selection(node.path)  # a new group would hide that this one was lost
 
-    def _declare_references(self, original: Opened, record: Record) -> None:
+    def _declare_references(self, original: Opened, record: SealRecord) -> None:
         """A reference is hashed as its target's path, so it changes if that moves or goes."""
         record.cover("/")
         new = hasher_for(record.tree.algorithm)
@@ -174,7 +183,9 @@ def _path_in(file: Opened, address: int, likely: str) -> str | None:
     return file.canonical_paths.everywhere().get(address)
 
 
-def _sealed(original: Opened, record: Record, address: int, likely: str) -> tuple[Node | None, Any]:
+def _sealed(
+    original: Opened, record: SealRecord, address: int, likely: str
+) -> tuple[Node | None, Any]:
     """An object's record, and the object as it was before the edit."""
     if path := _path_in(original, address, likely):
         return record.get(follow_hard_links(path, record.get)[1]), open_at(original.root, path)
