@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -13,6 +14,7 @@ PEER = "`openssl dgst -sha256`"
 
 
 def run(folder: Path) -> Iterator[Figure]:
+    yield _start_up(files.many_datasets(folder / "one.h5", 10))
     yield _compressed(folder)
     yield from _contiguous(files.contiguous(folder / "large.h5", 4096))
     small = workloads.make(folder, "small-datasets")
@@ -22,6 +24,14 @@ def run(folder: Path) -> Iterator[Figure]:
         quick, deep = in_turns(verify, [*verify, "--deep"])
         work = f"`verify --against`, 20,000 small datasets, .{kind}"
         yield time_ratio(work, quick.seconds, "`--deep`", deep.seconds)
+
+
+def _start_up(path: Path) -> Figure:
+    command(ADFMETA, "describe", path, "-o", description := f"{path}.ttl", repeats=1)
+    verify = ADFMETA, "verify", path, "--against", description
+    ours, peer = in_turns(verify, [sys.executable, "-c", "import h5py"], repeats=10)
+    work = "`verify --against`, one small HDF5 file"
+    return time_ratio(work, ours.seconds, '`python -c "import h5py"`', peer.seconds)
 
 
 def _compressed(folder: Path) -> Figure:

@@ -133,7 +133,7 @@ def _program(names: list[str]) -> Any:
 
 
 def invoke(arguments: list[str]) -> int:
-    """Calls the command past typer's own handler, which would turn a closed pipe into exit 1."""
+    """Run a command and return its exit code. typer's handler would make a closed pipe exit 1."""
     # Building all commands takes much longer than building the one that is named.
     command = _program([name for name in COMMANDS if name in arguments[:1]] or list(COMMANDS))
     try:

@@ -31,6 +31,7 @@ _name_bytes = lru_cache(maxsize=1024)(rules.text)
 
 
 def attribute_names(owner: Any) -> list[str]:
+    """The names of an object's attributes, in the order of the digest."""
     names: list[bytes] = []
     h5a.iterate(owner, names.append)
     if b"".join(names).isascii():
@@ -75,14 +76,19 @@ class AttributeReader:
         return b"".join(parts), listed
 
     def values_of(self, owner: Any) -> dict[str, bytes]:
+        """By name, the value of each attribute that the digest takes."""
         return {n: self.read(owner, n)[2] for n in attribute_names(owner) if n not in EXCLUDED}
 
     def read(self, owner: Any, name: str) -> tuple[Codec, Shape | None, bytes]:
         """An attribute's codec and shape, and its value as the digest takes it."""
         raw_name = rules.to_bytes(name)
-        codec, shape, value = self._small.attribute(owner, raw_name) or self._read_any(
-            owner, raw_name
-        )
+        shape: Shape | None
+        if found := self._small.attribute(owner, raw_name):
+            codec, shape, value = found
+        else:
+            attribute = h5a.open(owner, raw_name)
+            codec = self._codecs.of(attribute.get_type())
+            shape, value = attribute.shape, read_whole(attribute, codec)
         signature = codec.signature
         if shape is not None and math.prod(shape) == 1:
             if signature == "string":
@@ -90,8 +96,3 @@ class AttributeReader:
             if pack := _INTEGERS.get(signature):
                 return codec, shape, pack(int.from_bytes(value, signed=signature[0] == "i"))
         return codec, shape, rules.extension(signature) + rules.dataspace(shape) + value
-
-    def _read_any(self, owner: Any, name: bytes) -> tuple[Codec, Shape | None, bytes]:
-        attribute = h5a.open(owner, name)
-        codec = self._codecs.of(attribute.get_type())
-        return codec, attribute.shape, read_whole(attribute, codec)

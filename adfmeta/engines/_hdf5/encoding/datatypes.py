@@ -77,9 +77,11 @@ class Codecs:
         self._known: dict[bytes, Codec] = {}
 
     def known(self, encoded_type: bytes) -> Codec | None:
+        """The codec that `of` made for a type, by what H5Tencode gives for it."""
         return self._known.get(encoded_type)
 
     def of(self, datatype: Any) -> Codec:
+        """A type's codec. Raises Malformed, or UnverifiableError beyond the limits."""
         key = datatype.encode().ljust(SHORT_TYPE_BYTES, b"\0")
         if key not in self._known:
             self._known[key] = self._build(datatype, 0)

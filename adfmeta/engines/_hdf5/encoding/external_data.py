@@ -1,6 +1,6 @@
 """Virtual and externally stored datasets: their mapping is hashed, and no other file opened."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from h5py import h5d, h5s
@@ -16,17 +16,13 @@ _NAMED_SOURCES = 3
 _SAME_FILE = b"."
 
 
-class Mapping(NamedTuple):
-    shape: Shape | None
-    encoded: bytes
-    target: str
-
-
 def keeps_data_elsewhere(properties: Any) -> bool:
+    """Whether these creation properties are those of a virtual or externally stored dataset."""
     return bool(properties.get_layout() == h5d.VIRTUAL or properties.get_external_count())
 
 
-def mapping_of(dataset: Any, properties: Any, codec: Codec) -> Mapping:
+def mapping_of(dataset: Any, properties: Any, codec: Codec) -> tuple[Shape | None, bytes, str]:
+    """Such a dataset's shape, the canonical bytes of its mapping, and its first sources as text."""
     if properties.get_layout() == h5d.VIRTUAL:
         tag = "virtual dataset"
         shape, entries, files = _virtual(dataset, properties)
@@ -42,7 +38,7 @@ def mapping_of(dataset: Any, properties: Any, codec: Codec) -> Mapping:
     names = list(dict.fromkeys(map(rules.to_text, files)))
     more = f" and {len(names) - _NAMED_SOURCES} more" if len(names) > _NAMED_SOURCES else ""
     target = ", ".join(names[:_NAMED_SOURCES]) + more
-    return Mapping(shape, head + rules.pack_long(len(entries)) + b"".join(entries), target or "-")
+    return shape, head + rules.pack_long(len(entries)) + b"".join(entries), target or "-"
 
 
 def other_files(properties: Any) -> tuple[str, ...]:

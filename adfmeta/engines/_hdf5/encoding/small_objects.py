@@ -14,7 +14,7 @@ from h5py._objects import phil
 
 from adfmeta._digest.grid import Shape
 from adfmeta.engines._hdf5.encoding.datatypes import SHORT_TYPE_BYTES, Codec, Codecs
-from adfmeta.engines._hdf5.encoding.encoded import flat
+from adfmeta.engines._hdf5.encoding.encoded import Bytes2D, flat
 from adfmeta.engines._hdf5.file.libhdf5 import DEFAULT, check_failure, function
 
 SMALL_BYTES = 1 << 17
@@ -48,6 +48,7 @@ class SmallReader:
         self._of_dataset = [function("H5Dget_type"), function("H5Dget_space"), _read_dataset]
 
     def attribute(self, owner: Any, name: bytes) -> Value | None:
+        """The attribute's value, or None to leave it to h5py."""
         with phil:
             attribute = self._open(owner.id, name, DEFAULT)
             if attribute < 0:
@@ -82,7 +83,7 @@ class SmallReader:
             try:
                 if count == 1 and codec.encode_one:
                     return codec, shape, codec.encode_one(self._bytes[: codec.size].tobytes())
-                raw = self._scratch[: count * codec.size].reshape(count, codec.size)
+                raw: Bytes2D = np.ndarray((count, codec.size), np.uint8, self._scratch)
                 return codec, shape, bytes(flat(codec.encode(raw)))
             finally:
                 if codec.indirect:

@@ -5,6 +5,6 @@ blocks in threads, reading in the shapes that `tiles` chooses. `storage` reads t
 `inflating` decodes gzip chunks without libhdf5. `allocation` knows which blocks are stored, and
 where.
 
-For several processes, `shares` divides a file into `share_kinds`, and reads one share. `known`
-holds what the shares gave, which the walk then takes in place of reading.
+For several processes, `shares` divides a file and reads one share. `known` holds what the shares
+gave, which the walk then takes in place of reading.
 """

@@ -45,11 +45,12 @@ class BlockJob:
         grid: Grid,
         new: NewHasher,
         wanted: Sequence[int],
-        table: bytearray,
+        table: bytearray | None = None,
     ) -> None:
-        self.path, self.storage, self.grid, self.table = path, storage, grid, table
+        self.path, self.storage, self.grid = path, storage, grid
         self.problems: list[Finding] = []
         self._new, self._size = new, len(new().digest())
+        self.table = table or bytearray(grid.total * self._size)
         self._partial: dict[int, tuple[Hasher, int]] = {}  # with the elements still to come
         self._failed: set[int] = set()
         self._copies: list[tuple[int, Elements]] = []
@@ -99,6 +100,13 @@ class BlockJob:
             alike = unwritten[edges == edge]
             self._copies.append((int(alike[0]), alike))
         self._marks = {*wanted[is_written].tolist(), *(first for first, _ in self._copies)}
+
+    def run(self, plan: Plan, stored_share: float = 1.0) -> None:
+        """Read all wanted blocks, with no other job beside this one."""
+        with closing(BlockPool(plan.jobs, plan.progress)) as pool:
+            pool.submit(self, stored_share)
+            pool.drain()
+        self.finish()
 
     def tiles(self) -> Iterable[tuple[Region, list[Part]]]:
         """What to read, in order, each with its parts of the wanted blocks."""
@@ -263,13 +271,16 @@ class BlockPool:
             self._memory += size
 
     def is_working_on(self, job: BlockJob) -> bool:
+        """Whether tiles of `job` are still under way."""
         return any(waiting is job for _, waiting, _, _ in self._waiting)
 
     def drain(self) -> None:
+        """Wait for all tiles."""
         while self._waiting:
             self._take_oldest()
 
     def close(self) -> None:
+        """End the threads, and drop the tiles that have not begun."""
         if self._threads:
             self._threads.shutdown(cancel_futures=True)
 
@@ -284,10 +295,7 @@ def hash_blocks(
     path: str, storage: Storage, grid: Grid, new: NewHasher, wanted: Sequence[int], plan: Plan
 ) -> BlockJob:
     """The finished job for some blocks of one dataset."""
-    job = BlockJob(path, storage, grid, new, wanted, bytearray(grid.total * len(new().digest())))
+    job = BlockJob(path, storage, grid, new, wanted)
     job.skip_unwritten(plan.progress)
-    with closing(BlockPool(plan.jobs, plan.progress)) as pool:
-        pool.submit(job, 1.0)
-        pool.drain()
-    job.finish()
+    job.run(plan)
     return job

@@ -9,7 +9,7 @@ from typing import Any
 from h5py import h5d
 
 from adfmeta._digest import rules
-from adfmeta._digest.algorithms import hasher_for
+from adfmeta._digest.algorithms import DIGEST_SIZES, hasher_for
 from adfmeta._digest.findings import Finding
 from adfmeta._digest.grid import Grid, Shape, default_block_shape
 from adfmeta._digest.scope import Scope
@@ -36,7 +36,7 @@ from adfmeta.engines._hdf5.hashing.storage import Storage, chunk_shape, is_light
 _grid = lru_cache(maxsize=256)(Grid)  # many small datasets have few shapes
 
 
-def block_shape_for(plan: Plan, path: str, shape: Shape, codec: Codec, dataset: Any) -> Shape:
+def _block_shape(plan: Plan, path: str, shape: Shape, codec: Codec, dataset: Any) -> Shape:
     """The user's choice where it applies, else the recorded shape, else the default."""
     choice = plan._block_shape
     if choice == "chunks":
@@ -60,11 +60,12 @@ class Datasets:
         self._file, self._plan, self._scope, self._tree = file, plan, scope, tree
         self.scalars: dict[str, bytes] = {}  # the digest of each value by itself
         self._new = hasher_for(tree.algorithm)
-        self._digest_size = len(self._new().digest())
+        self._digest_size = DIGEST_SIZES[tree.algorithm]
         self._pool = BlockPool(plan.jobs, plan.progress)
         self._running: deque[tuple[Node, BlockJob, bytes]] = deque()
 
     def add(self, dataset: Any, node: Node, attributes: bytes) -> None:
+        """Begin to hash a dataset with these encoded attributes. Raises what reading it does."""
         is_contiguous = self._file.offset_of(dataset) is not None
         small = self._file.small.dataset(dataset) if is_contiguous else None
         codec = small[0] if small else self._file.codecs.of(dataset.get_type())
@@ -85,7 +86,7 @@ class Datasets:
             if shape is not None:
                 self._keep(node, value)
             return
-        grid = _grid(shape, block_shape_for(self._plan, node.path, shape, codec, dataset))
+        grid = _grid(shape, _block_shape(self._plan, node.path, shape, codec, dataset))
         if grid.total > MAX_BLOCKS:
             raise UnverifiableError(
                 f"it would have {grid.total} blocks, and the limit is {MAX_BLOCKS}",
@@ -106,10 +107,12 @@ class Datasets:
                 self._keep(node, small[2] if small else read_whole(dataset, codec))
 
     def finish(self) -> None:
+        """Wait until every dataset that was added has its digest."""
         self._pool.drain()
         self._collect()
 
     def close(self) -> None:
+        """End the threads."""
         self._pool.close()
 
     def _keep(self, node: Node, value: bytes) -> None:
@@ -169,6 +172,7 @@ class Datasets:
 
 
 def note_problems(tree: Tree, node: Node, problems: list[Finding]) -> None:
+    """Add `problems` to the tree's findings, and mark the node with the first."""
     if problems:
         node.problem = node.problem or problems[0].message
         tree.findings += problems

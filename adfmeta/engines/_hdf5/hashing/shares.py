@@ -15,7 +15,7 @@ from typing import Any
 
 from h5py import h5g
 
-from adfmeta._digest.algorithms import hasher_for
+from adfmeta._digest.algorithms import DIGEST_SIZES, hasher_for
 from adfmeta._digest.grid import Grid
 from adfmeta._digest.scope import Scope
 from adfmeta._digest.tree import Kind, is_within
@@ -24,9 +24,8 @@ from adfmeta._limits import MIB
 from adfmeta.engines._base import Plan, Source
 from adfmeta.engines._hdf5.file.links import FoundPaths, Link, address_of, open_at
 from adfmeta.engines._hdf5.file.open import Opened, opened
-from adfmeta.engines._hdf5.hashing.blocks import BlockJob, BlockPool
-from adfmeta.engines._hdf5.hashing.known import Known, Method, packed_node
-from adfmeta.engines._hdf5.hashing.share_kinds import BlockRange, Members, Share
+from adfmeta.engines._hdf5.hashing.blocks import BlockJob
+from adfmeta.engines._hdf5.hashing.known import BlockRange, Known, Settings
 from adfmeta.engines._hdf5.hashing.storage import Storage
 from adfmeta.engines._hdf5.hashing.walk import Walk
 from adfmeta.engines._hdf5.seal.layout.adf_sums import stored_sum
@@ -48,6 +47,10 @@ _WORTH_SHARING = 0.3
 _SHARE_SECONDS = 0.08
 _MOST_SHARES_AT_ONCE = 32  # as one slow object can spoil an estimate
 
+# Some members of a group are pickled, as the dispatcher only passes them on: the Settings, and the
+# group's path, the links, and the groups up to the root by address, which end cycles.
+Share = BlockRange | tuple[bytes, bytes]
+
 
 def read_share(
     source: Source, version: Hashable, plan: Plan, share: Share | None, on_cluster: bool
@@ -65,12 +68,14 @@ def read_share(
             is_foreign = not on_cluster and not is_ours(file) and stored_sum(file, file.root)
             if file.file.mode != "r" or is_foreign:
                 raise UnverifiableError("one worker must read this file")
-            method = Method.of(as_sealed(file, plan))
+            settings = Settings.of(as_sealed(file, plan))
         else:
-            method = pickle.loads(share.method)
-        plan = replace(plan, algorithm=method.algorithm, _recorded_shapes=method.recorded_shapes)
+            settings = pickle.loads(share[0])
+        plan = replace(
+            plan, algorithm=settings.algorithm, _recorded_shapes=settings.recorded_shapes
+        )
         walk = _ShareWalk(file, plan, on_cluster)
-        return walk.read(share).packed(), walk.shares
+        return walk.read(share[1] if share else None).packed(), walk.shares
 
 
 @lru_cache(maxsize=4)
@@ -80,19 +85,12 @@ def _found_paths(source: Source, version: Hashable) -> FoundPaths:
 
 
 def _read_range(file: Opened, plan: Plan, share: BlockRange) -> Known:
-    new, span = hasher_for(share.algorithm), share.span
-    size = len(new().digest())
-    storage = Storage(file, open_at(file.root, share.path))
-    grid = Grid(storage.shape, share.block)
-    job = BlockJob(share.path, storage, grid, new, span, bytearray(grid.total * size))
-    with closing(BlockPool(plan.jobs, plan.progress)) as pool:
-        pool.submit(job, share.stored_share)
-        pool.drain()
-    known = Known()
-    if not job.problems:
-        digests = bytes(job.table[span.start * size : span.stop * size])
-        known.ranges[share.address, share.block] = [(span, digests)]
-    return known
+    storage, span = Storage(file, open_at(file.root, share.path)), share.span
+    grid, size = Grid(storage.shape, share.key[1]), DIGEST_SIZES[share.algorithm]
+    job = BlockJob(share.path, storage, grid, hasher_for(share.algorithm), span)
+    job.run(plan, share.stored_share)
+    digests = bytes(job.table[span.start * size : span.stop * size])
+    return Known(ranges={} if job.problems else {share.key: [(span, digests)]})
 
 
 @dataclass
@@ -104,11 +102,9 @@ class _Level:
     started: float = field(default_factory=time.thread_time)
     begun: int = 0
 
-    def seconds_per_link(self) -> float:
-        return (time.thread_time() - self.started) / self.begun if self.begun else 0.0
-
     def seconds_left(self) -> float:
-        return self.seconds_per_link() * (len(self.links) - self.begun)
+        each = (time.thread_time() - self.started) / self.begun if self.begun else 0.0
+        return each * (len(self.links) - self.begun)
 
 
 class _ShareWalk(Walk):
@@ -124,26 +120,24 @@ class _ShareWalk(Walk):
         self._links: dict[str, dict[str, Link]] = {}
         self._next_estimate = time.monotonic() + _BETWEEN_ESTIMATES
 
-    def read(self, share: Members | None) -> Known:
-        known = Known()
+    def read(self, members: bytes | None) -> Known:
+        known = Known(stored_sums=self.stored_sums)
         with closing(self._datasets):
-            if share is None:
-                known.method = Method.of(self._plan)
+            if members is None:
+                known.method = Settings.of(self._plan)
                 self._add_root()
             else:
-                self._seen |= share.above
-                members = [(path, Link(*link)) for path, link in share.links]
-                self._levels.append(_Level(share.group, members))
-                self._stack.append((None, iter(members)))
+                group, links, self._seen = pickle.loads(members)
+                self._levels.append(_Level(group, links))
+                self._stack.append((None, iter(links)))
             self._add_links()
             self._datasets.finish()
-        known.stored_sums = self.stored_sums
         for path, node in self.tree.nodes.items():
             if node.kind is Kind.GROUP and not node.problem:
-                links = {place: (*link,) for place, link in self._links[path].items()}
-                known.objects[path] = packed_node(node), self._groups[path], links
+                plain = {place: (*link,) for place, link in self._links[path].items()}
+                known.add(node, (self._groups[path], plain))
             elif node.kind is Kind.DATASET and node.digest and not node.problem:
-                known.objects[path] = packed_node(node), None, None
+                known.add(node)
         return known
 
     def _members(self, group: Any, path: str) -> dict[str, Link]:
@@ -163,25 +157,26 @@ class _ShareWalk(Walk):
                 self._share_out()
 
     def _share_out(self) -> None:
-        method, deepest = pickle.dumps(Method.of(self._plan)), self._levels[-1].group
+        settings, deepest = pickle.dumps(Settings.of(self._plan)), self._levels[-1].group
         above = {address: path for address, path in self._seen.items() if is_within(deepest, path)}
         for level in self._levels:
-            left = [(path, (*link,)) for path, link in level.links[level.begun :]]
+            left = level.links[level.begun :]
             count = min(max(round(level.seconds_left() / _SHARE_SECONDS), 1), _MOST_SHARES_AT_ONCE)
             step = max(-(-len(left) // count), 1)
             for at in range(0, len(left), step):
-                self.shares.append(Members(method, level.group, left[at : at + step], above))
+                members = level.group, left[at : at + step], above
+                self.shares.append((settings, pickle.dumps(members)))
         self._stack.clear()
 
     def _put_off(self, job: BlockJob) -> bool:
         """Whether to leave a dataset to the shares of its ranges, or to the file's own task."""
-        work = _work(job.storage)
-        if not self._on_cluster and job.suits_threads and job.storage.reads_in_parallel:
+        storage = job.storage
+        work = _work(storage)
+        if not self._on_cluster and job.suits_threads and storage.reads_in_parallel:
             return work >= _WORK_FOR_THREADS
         if work < (2 * _RANGE_WORK if self._on_cluster else _WORK_FOR_PROCESSES):
             return False
-        storage = job.storage
-        dataset = job.path, address_of(storage.dataset), self.tree.algorithm, job.grid.block
+        dataset = job.path, (address_of(storage.dataset), job.grid.block), self.tree.algorithm
         spans = _spans(storage, job.grid, min(work // _RANGE_WORK, _MOST_RANGES))
         stored_share = storage.stored_share()
         self.shares += [BlockRange(*dataset, span, stored_share) for span in spans]

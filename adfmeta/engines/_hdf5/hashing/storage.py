@@ -1,9 +1,8 @@
 """Reading a dataset's stored elements, outside h5py's lock where the storage allows."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -51,13 +50,13 @@ class Storage:
         self.chunks = Grid(self.shape, chunk) if chunk else None
         self._filters = _filters(properties)
         self._missing = load_missing_filters(properties)
-        self._quick_read = None if self.codec.indirect else self._choose_quick_read()
+        self._inflater = None if self.codec.indirect else self._choose_inflater()
         self._heap_sizes = HeapSizes(file.file.id, dataset) if self.codec.indirect else None
 
     @property
     def reads_in_parallel(self) -> bool:
         """Whether threads gain by reading at once. libhdf5 works for one thread at a time."""
-        if self._quick_read or not self.chunks:
+        if self._inflater or not self.chunks:
             return True
         return not self._filters and math.prod(self.chunks.block) * self.codec.size >= _LARGE_CHUNK
 
@@ -68,8 +67,14 @@ class Storage:
         )
 
     def read(self, region: Region) -> Elements:
-        elements = self._quick_read(region) if self._quick_read else None
-        return self._read_with_h5py(region) if elements is None else elements
+        """The elements of `region`. Raises one of READ_ERRORS."""
+        if self._inflater:
+            return self._read_chunks(self._inflater, region)
+        if self._read_into and not self.codec.indirect and (size := self.run_length(region)):
+            elements = np.empty((*extents(region), self.codec.size), np.uint8)
+            if self._read_into(elements.reshape(-1).data, self.span(region)[0]) == size:
+                return elements
+        return self._read_with_h5py(region)
 
     def encode(self, elements: Elements) -> Any:
         """A buffer with the canonical bytes of what `read` gave, or of a slice of it."""
@@ -104,15 +109,13 @@ class Storage:
         start, stop = self.span(region)
         return stop - start if stop - start == math.prod(extents(region)) * self.codec.size else 0
 
-    def _choose_quick_read(self) -> Callable[[Region], Elements | None] | None:
-        if self.offset is not None:
-            return self._read_contiguous if self._read_into else None
-        if self.chunks:
+    def _choose_inflater(self) -> Inflater | None:
+        if self.chunks and self.offset is None:
             inflater = Inflater(self.dataset, self._filters, self.chunks.block, self.codec.size)
             with suppress(*READ_ERRORS):
                 # Before the first chunk is stored, read_direct_chunk allocates a random size.
                 if inflater.can_decode and self._has_chunks():
-                    return partial(self._read_chunks, inflater)
+                    return inflater
         return None
 
     def _has_chunks(self) -> bool:
@@ -170,14 +173,6 @@ class Storage:
             self.dataset.read(*spaces, whole := np.zeros(target.shape, np.uint8), self._datatype)
             target[...] = whole
 
-    def _read_contiguous(self, region: Region) -> Elements | None:
-        assert self._read_into
-        if not (size := self.run_length(region)):
-            return None
-        elements = np.empty((*extents(region), self.codec.size), np.uint8)
-        count = self._read_into(elements.reshape(-1).data, self.span(region)[0])
-        return elements if count == size else None
-
     def _read_chunks(self, inflater: Inflater, region: Region) -> Elements:
         assert self.chunks
         elements = np.empty((*extents(region), self.codec.size), np.uint8)
@@ -192,6 +187,7 @@ class Storage:
 
 
 def chunk_shape(properties: Any) -> Shape | None:
+    """The chunk shape in a dataset's creation properties, or None if it has no chunks."""
     return properties.get_chunk() if properties.get_layout() == h5d.CHUNKED else None
 
 

@@ -25,13 +25,14 @@ from adfmeta.engines._hdf5.file.links import (
 )
 from adfmeta.engines._hdf5.file.open import Opened
 from adfmeta.engines._hdf5.hashing.datasets import Datasets, note_problems
-from adfmeta.engines._hdf5.hashing.known import Known, unpacked_node
+from adfmeta.engines._hdf5.hashing.known import Known
 
 _KINDS = {h5d.DatasetID: Kind.DATASET, h5g.GroupID: Kind.GROUP}
 _OBJECT_BYTES = 300  # about what an object's header takes of the file, for the progress bar
 
 
 def read_tree(file: Opened, plan: Plan) -> Tree:
+    """The digest tree of what `plan` selects. What cannot be read is among its findings."""
     return Walk(file, plan, Scope(plan.only, plan._stand_in, chain=plan._chain)).run()
 
 
@@ -55,16 +56,16 @@ class Walk:
         self._file, self._plan, self._scope, self._sum_of = file, plan, scope, sum_of
         self.stored_sums: dict[str, bytes | None] = {}
         self._new = hasher_for(self.tree.algorithm)
-        known = Known.for_plan(plan) if scope.is_whole else Known()
-        self._known, self._cursor = known.objects, Cursor(file.root)
-        self._known_sums = known.stored_sums if sum_of else {}
-        self._datasets = Datasets(file, plan, scope, self.tree, known)
+        self._known = Known.for_plan(plan) if scope.is_whole else Known()
+        self._cursor = Cursor(file.root)
+        self._datasets = Datasets(file, plan, scope, self.tree, self._known)
         self.scalars = self._datasets.scalars
         self._seen: dict[int, str] = {}
         self._aliases: dict[str, bool] = {}  # whether each leads to a group
         self._stack: list[tuple[Any, Iterator[tuple[str, Link]]]] = []
 
     def run(self) -> Tree:
+        """Read the objects and return their tree."""
         with closing(self._datasets):
             self._add_root()
             self._add_links()
@@ -84,7 +85,9 @@ class Walk:
 
     def _add_root(self) -> None:
         self._seen[address_of(self._file.root)] = "/"
-        if not self._adopt("/"):
+        if "/" in self._known.objects:
+            self._adopt("/")
+        else:
             self._add_object(self._file.root, "/")
 
     def _add_links(self) -> None:
@@ -96,23 +99,20 @@ class Walk:
             else:
                 self._add_link(group, link, path)
 
-    def _adopt(self, path: str) -> bool:
-        """Take the object at `path` from another worker, if one has read it."""
-        if path not in self._known:
-            return False
-        packed, attributes, links = self._known.pop(path)
-        self.tree.nodes[path] = node = unpacked_node(packed)
-        if attributes is not None and links is not None:
-            self._groups[path] = attributes
+    def _adopt(self, path: str) -> None:
+        """Take the object at `path` from the worker that has read it."""
+        node, contents = self._known.pop(path)
+        self.tree.nodes[path] = node
+        if contents:
+            self._groups[path], links = contents
             self._stack.append((None, zip(links, map(Link._make, links.values()), strict=True)))
         elif node.content and not node.target:
             self.scalars[path] = node.content
-        if path in self._known_sums:
-            self.stored_sums[path] = self._known_sums[path]
+        if self._sum_of and path in self._known.stored_sums:
+            self.stored_sums[path] = self._known.stored_sums[path]
         elif self._sum_of:
             self.stored_sums[path] = self._sum_of(self._file, self._cursor.open(path))
         self._plan.progress(0)
-        return True
 
     def _roll_up(self) -> None:
         """Give the hard links and groups that were read their digests."""
@@ -136,7 +136,8 @@ class Walk:
     def _add_link(self, group: Any, link: Link, path: str) -> None:
         """`group` is None if it was adopted, and so is not open."""
         try:
-            if link.is_hard and link.address not in self._seen and self._adopt(path):
+            if path in self._known.objects and link.is_hard and link.address not in self._seen:
+                self._adopt(path)
                 self._seen[link.address] = path
                 return
             self._plan.progress(_OBJECT_BYTES)

@@ -144,7 +144,7 @@ def test_corpus(path):
 
 
 def test_imports_nothing_heavy():
-    modules = "file.superblock", "transaction.in_place", "hashing.share_kinds"
+    modules = "file.superblock", "transaction.in_place", "hashing.known"
     script = "".join(f"import adfmeta.engines._hdf5.{name};" for name in modules)
     script += "import adfmeta.engines._registry;"
     script += "import sys; assert not {'h5py', 'numpy', 'concurrent.futures'} & set(sys.modules)"
