@@ -196,8 +196,12 @@ def _spans(storage: Storage, grid: Grid, count: int) -> list[range]:
         if 2 * storage.dataset.get_num_chunks() < chunks.total:
             return []  # that one skips the unwritten parts
         layer = -(-chunks.block[0] // grid.block[0]) * math.prod(grid.counts[1:])
-        step = -(-step // layer) * layer  # whole layers of chunks, so few are decoded twice
-    elif not storage.dataset.get_storage_size():
+    elif storage.dataset.get_storage_size():
+        layers = (math.prod(grid.counts[axis:]) for axis in range(len(grid.counts) + 1))
+        layer = next(size for size in layers if size <= step)
+    else:
         return []
+    # In whole layers, few chunks are decoded twice, and small blocks are encoded many at once.
+    step = -(-step // layer) * layer
     spans = [range(at, min(at + step, grid.total)) for at in range(0, grid.total, step)]
     return spans if len(spans) > 1 else []
