@@ -16,9 +16,11 @@ if _TYPE_CHECKING:
     from adfmeta._graph.live.graph import LiveGraph
     from adfmeta._graph.live.node import LiveNode
     from adfmeta._graph.validation.result import GraphValidation, Violation
+    from adfmeta._report.archive import ArchiveReport
     from adfmeta._report.query_result import QueryResult
     from adfmeta._report.report import Report
     from adfmeta._report.validation import Validation
+    from adfmeta._verbs.archive import Archive
     from adfmeta._verbs.bind import bind
     from adfmeta._verbs.convert import convert
     from adfmeta._verbs.demo import demo
@@ -37,6 +39,8 @@ if _TYPE_CHECKING:
 
 __all__ = [
     "AdfmetaError",
+    "Archive",
+    "ArchiveReport",
     "DamagedError",
     "Description",
     "ExportedGraph",
@@ -72,6 +76,8 @@ __all__ = [
 # Where a name is not a verb in the module of the same name.
 _MODULES = {
     **dict.fromkeys(("AdfmetaError", "DamagedError", "Status", "UnverifiableError"), "_errors"),
+    "Archive": "_verbs.archive",
+    "ArchiveReport": "_report.archive",
     "FileReport": "_digest.outcome",
     "Finding": "_digest.findings",
     **dict.fromkeys(("GraphValidation", "Violation"), "_graph.validation.result"),

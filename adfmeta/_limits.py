@@ -57,6 +57,7 @@ MAX_SIGNERS_BYTES = 64 * MIB  # of a file of allowed signers
 
 # Reports
 MAX_LISTED_FINDINGS = 1000  # damaged regions of one dataset; the rest are merged into one
+MAX_LISTED_FILES = 10_000  # in the report on an archive; the rest are counted
 MAX_EXAMPLES = 5  # differing elements that a finding gives with their values
 MAX_LOGGED_FINDINGS = 1000  # in one entry of a history
 MAX_PAGE_BYTES = 4_800_000
@@ -66,6 +67,7 @@ MAX_FRAGMENT_BYTES = 200_000  # of a result's view in a notebook
 STALL_TIMEOUT = 60.0  # a worker without progress is replaced
 CHECKPOINT_INTERVAL = 60.0  # `describe --update` saves what it has finished
 REST_BEFORE_REPAIR = 1.0  # since a file was last written
+CATALOGUE_WAIT = 900.0  # for another program to let go of a catalogue
 CONNECT_TIMEOUT = 10.0  # to a Dask scheduler
 HTTP_TIMEOUT = 300.0
 HTTP_ATTEMPTS = 5

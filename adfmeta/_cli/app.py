@@ -20,6 +20,7 @@ COMMANDS = (
     "seal",
     "unseal",
     "verify",
+    "archive",
     "sign",
     "diff",
     "validate",

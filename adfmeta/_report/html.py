@@ -86,6 +86,14 @@ def write_page(report: "Reported", output: StrPath) -> None:
         stream.write(page.encode())
 
 
+def write_template(template: str, output: StrPath, **values: object) -> None:
+    """Like `write_page`, for a page that keeps itself small."""
+    check_page_path(output)
+    page = _templates().get_template(template).render(now=datetime.now(UTC), **values)
+    with whole_file(output) as stream:
+        stream.write(page.lstrip().encode())
+
+
 def report_fragment(report: "Reported") -> str:
     """The report as HTML for a notebook."""
     return _render("report.html", report, _FRAGMENT_ROOM, MAX_FRAGMENT_BYTES)
