@@ -10,15 +10,18 @@ from adfmeta._check.tasks.diff import (
     changes_in,
     find_twins,
     measure_changes,
+    note_padded,
+    paddings_in,
     unmeasured,
 )
 from adfmeta._check.tasks.read import read_like
 from adfmeta._digest.compare import compare
+from adfmeta._digest.coverage import some_of
 from adfmeta._digest.equality import Tolerance
 from adfmeta._digest.findings import Finding, FindingKind
-from adfmeta._digest.ignore import Ignore, listed
+from adfmeta._digest.ignore import Ignore
 from adfmeta._digest.outcome import FileReport, Outcome, outcome_of
-from adfmeta._digest.rules import ADF_HDF_2, path_order
+from adfmeta._digest.rules import ARRAY_FORMATS, path_order
 from adfmeta._digest.tree import Kind, Tree
 from adfmeta._files.file import File, stamp_of
 from adfmeta._limits import MIB
@@ -34,13 +37,15 @@ _WORTH_TWO_WORKERS = MIB  # a smaller file is read before a second worker has st
 
 
 class Pair(NamedTuple):
+    """Two versions of one file, and its name in the report."""
+
     shown: str
     old: Version
     new: Version
 
 
 class Comparison:
-    """`label` names the old side in reports."""
+    """Compares pairs of files or their records. `label` names the old side in reports."""
 
     def __init__(
         self, dispatcher: Dispatcher, label: str, ignore: Ignore, tolerance: Tolerance | None
@@ -51,7 +56,10 @@ class Comparison:
     def reports(self, pairs: Sequence[Pair]) -> list[FileReport]:
         """One for each pair, in their order."""
         pairs = [Pair(shown, _stamped(old), _stamped(new)) for shown, old, new in pairs]
-        results = [self._compared(*sides) for sides in self._read_both(pairs)]
+        results = [
+            self._compared(pair, *trees)
+            for pair, trees in zip(pairs, self._read_both(pairs), strict=True)
+        ]
         work = {
             number: request
             for number, result in enumerate(results)
@@ -70,10 +78,11 @@ class Comparison:
 
     def read(self, wanted: Sequence[tuple[Version, Read | None]]) -> list[Read]:
         """The tree of each file, by the method of the tree beside it."""
+        keep = self._ignore.bookkeeping  # which compares attributes by value
         work = (
-            Request(version, Plan(_keep_values=like.has_values), like)
+            Request(version, Plan(_keep_values=keep or like.has_values), like)
             if isinstance(like, Tree)
-            else Request(version, Plan())
+            else Request(version, Plan(_keep_values=keep))
             for version, like in wanted
             if isinstance(version, File)
         )
@@ -133,12 +142,12 @@ class Comparison:
             return twins
         return []
 
-    def _compared(self, old: Read, new: Read) -> Outcome | FileReport:
+    def _compared(self, pair: Pair, old: Read, new: Read) -> Outcome | FileReport:
         if isinstance(old, FileReport):
             return old
         if isinstance(new, FileReport):
             return new
-        findings = compare(old, new)
+        findings = compare(old, new, with_values=not _are_files(pair))
         if not findings and _is_link(new) and new.missing_files and not old.missing_files:
             message = f"the symbolic link now dangles: {new.missing_files[0]} is gone"
             findings.append(Finding(FindingKind.LINK, "/", message))
@@ -148,13 +157,26 @@ class Comparison:
         _, old, new = pair
         if not (isinstance(old, File) and isinstance(new, File) and outcome.trees):
             return None
-        if outcome.findings and outcome.trees.recorded.canonicalization != ADF_HDF_2:
-            if self._tolerance:
-                outcome.notes.append("a tolerance applies only to the numbers in HDF5 files")
+        trees, tolerance = outcome.trees, self._tolerance
+        formats = trees.recorded.canonicalization, trees.actual.canonicalization
+        if not (outcome.findings and set(formats) <= ARRAY_FORMATS.keys()):
+            if outcome.findings and tolerance:
+                outcome.notes.append(
+                    "a tolerance applies only to the numbers in HDF5, netCDF and Zarr"
+                )
             return None
-        changes = changes_in(self._ignore.apply(outcome).findings, outcome.trees)
-        plan = DiffPlan(old=old, changes=changes, tolerance=self._tolerance)
-        return Request(new, plan) if changes else None
+        # Those that ignoring restates are no findings of the outcome yet.
+        kept = set(self._ignore.apply(outcome).findings)
+        findings = [finding for finding in outcome.findings if finding in kept]
+        plan = DiffPlan(
+            algorithm=trees.actual.algorithm,
+            old=old,
+            formats=formats,
+            changes=changes_in(findings, trees, tolerance),
+            paddings=paddings_in(findings, trees) if self._ignore.bookkeeping else [],
+            tolerance=tolerance,
+        )
+        return Request(new, plan) if plan.changes else None
 
     def _finished(self, outcome: Outcome) -> Outcome:
         outcome = self._ignore.apply(outcome)
@@ -170,12 +192,17 @@ def _take(outcome: Outcome, plan: DiffPlan, answer: Measured | Outcome) -> None:
         if answer.findings[0].kind == FindingKind.UNSTABLE:
             outcome.findings = answer.findings
             return
-        answer = Measured(unmeasured(explained, answer.findings[0].message, plan.tolerance), [])
+        answer = Measured(
+            unmeasured(explained, answer.findings[0].message, plan.tolerance), [], [], []
+        )
     others = set(explained)
     findings = [f for f in outcome.findings if f not in others] + answer.findings
     outcome.findings = sorted(findings, key=lambda finding: path_order(finding.path))
     if answer.tolerated:
-        outcome.notes.append(f"tolerated {listed(answer.tolerated)}")
+        outcome.notes.append(f"tolerated differences in {some_of(answer.tolerated)}")
+    if answer.retyped:
+        outcome.notes.append(f"compared by value, as the type changed: {some_of(answer.retyped)}")
+    note_padded(outcome, answer.padded)
 
 
 def _stamped(version: Version) -> Version:
@@ -196,7 +223,8 @@ def _is_link(tree: Tree) -> bool:
 def _have_one_method(old: Read, new: Read) -> bool:
     if not (isinstance(old, Tree) and isinstance(new, Tree)):
         return True
-    if (old.canonicalization, old.algorithm) != (new.canonicalization, new.algorithm):
+    formats = {old.canonicalization, new.canonicalization}
+    if old.algorithm != new.algorithm or not (len(formats) == 1 or formats <= ARRAY_FORMATS.keys()):
         return False
     shapes = new.block_shapes()
     return all(

@@ -7,19 +7,21 @@ from itertools import chain
 from adfmeta._digest.equality import same_encoding
 from adfmeta._digest.findings import Finding, FindingKind
 from adfmeta._digest.grid import Region, Shape, hull, region_text
-from adfmeta._digest.rules import path_order
+from adfmeta._digest.rules import ARRAY_FORMATS, path_order
 from adfmeta._digest.tree import Attribute, Kind, Node, Tree, ancestors, hexadecimal, parent_path
 from adfmeta._errors import Status
 from adfmeta._limits import MAX_LISTED_FINDINGS
 
 _UNCHECKED = Status.UNVERIFIABLE
+_LINKS = {Kind.HARD_LINK, Kind.SOFT_LINK, Kind.EXTERNAL_LINK, Kind.USER_LINK, Kind.SYMLINK}
 _RUN = 256  # blocks whose digests are compared at once
 
 
-def compare(recorded: Tree, actual: Tree) -> list[Finding]:
+def compare(recorded: Tree, actual: Tree, *, with_values: bool = True) -> list[Finding]:
     """All that keeps `actual` from being what `recorded` says, in the order of the walk.
 
     A node that is the same object in both trees stands in for a part that was not read.
+    `with_values` adds the small values to the findings, where both trees hold them.
     """
     judged = (_judged(finding, recorded) for finding in actual.findings)
     findings = list(dict.fromkeys([*recorded.findings, *judged]))  # two files may fail alike
@@ -30,6 +32,7 @@ def compare(recorded: Tree, actual: Tree) -> list[Finding]:
             "so no values were compared. Describe both with the same algorithm."
         )
         findings.append(Finding(FindingKind.INCOMPARABLE, "/", message, status=_UNCHECKED))
+    findings += filter(None, [format_finding(recorded, actual)])
     reported = {finding.path for finding in actual.findings}
     pairs = [
         (old, new)
@@ -39,7 +42,7 @@ def compare(recorded: Tree, actual: Tree) -> list[Finding]:
     has_pairs = bool(pairs)
     pairs = [(old, new) for old, new in pairs if not _are_plainly_equal(old, new)]
     for old, new in pairs:
-        findings += _differences(old, new, same_algorithm)
+        findings += node_differences(old, new, same_algorithm)
         if (cause := new.problem or old.problem) and new.path not in reported:
             message = f"no digest {'was' if old.problem else 'can be'} recorded: {cause}"
             findings.append(Finding(FindingKind.NO_SUMS, new.path, message, status=_UNCHECKED))
@@ -49,9 +52,18 @@ def compare(recorded: Tree, actual: Tree) -> list[Finding]:
     findings += _outside_digests(recorded, actual, pairs)
     if not findings and not has_pairs:
         findings.append(Finding(FindingKind.NO_SUMS, "/", "nothing is recorded", status=_UNCHECKED))
-    if recorded.has_values and actual.has_values:
+    if with_values and recorded.has_values and actual.has_values:
         findings = [_with_values(finding, recorded, actual) for finding in findings]
     return sorted(findings, key=lambda finding: path_order(finding.path))
+
+
+def format_finding(recorded: Tree, actual: Tree) -> Finding | None:
+    """The finding that the trees are of two of the formats HDF5, netCDF-3 and Zarr, if they are."""
+    was, now = (ARRAY_FORMATS.get(tree.canonicalization) for tree in (recorded, actual))
+    if not (was and now) or was == now:
+        return None
+    message = f"the format changed from {was} to {now}; --ignore-bookkeeping allows that"
+    return Finding(FindingKind.TYPE, "/", message, expected=was, actual=now)
 
 
 def _are_plainly_equal(old: Node, new: Node) -> bool:
@@ -70,7 +82,7 @@ def _with_values(finding: Finding, recorded: Tree, actual: Tree) -> Finding:
 def _judged(finding: Finding, recorded: Tree) -> Finding:
     """What could be read when it was recorded, and now cannot, has changed."""
     node = recorded.nodes.get(finding.path)
-    if finding.kind == "unreadable" and node and not node.problem:
+    if finding.kind == FindingKind.UNREADABLE and node and not node.problem:
         return replace(finding, status=Status.DAMAGED)
     return finding
 
@@ -112,15 +124,17 @@ def _outside_digests(
 
 
 def shape_text(shape: Shape | None) -> str:
+    """A shape as messages and reports show it."""
     return "null" if shape is None else str(shape) if shape else "scalar"
 
 
-def _differences(old: Node, new: Node, with_values: bool) -> Iterator[Finding]:
+def node_differences(old: Node, new: Node, same_algorithm: bool = True) -> Iterator[Finding]:
+    """How two versions of one object differ, apart from their members."""
     path = old.path
     if Kind.UNKNOWN in (old.kind, new.kind):
         return
     if old.kind is not new.kind:
-        kind = "link" if "link" in old.kind + new.kind else "type"
+        kind = FindingKind.LINK if {old.kind, new.kind} & _LINKS else FindingKind.TYPE
         if Kind.SYMLINK in (old.kind, new.kind):
             yield _changed(kind, path, "it", _member_text(old), _member_text(new))
         else:
@@ -130,7 +144,7 @@ def _differences(old: Node, new: Node, with_values: bool) -> Iterator[Finding]:
         here = "this file"
         yield _changed("link", path, "the target", old.target or here, new.target or here)
     if old.attributes is not None and new.attributes is not None:
-        yield from attribute_differences(old, new, with_values)
+        yield from _attribute_differences(old, new, same_algorithm)
     if not old.datatype or not new.datatype:
         return
     if old.datatype != new.datatype:
@@ -138,7 +152,7 @@ def _differences(old: Node, new: Node, with_values: bool) -> Iterator[Finding]:
     unknown = (old.problem and old.shape is None) or (new.problem and new.shape is None)
     if old.shape != new.shape and not unknown:
         yield _changed("shape", path, "the shape", shape_text(old.shape), shape_text(new.shape))
-    if not (with_values and same_encoding(old.datatype, new.datatype)):
+    if not (same_algorithm and same_encoding(old.datatype, new.datatype)):
         return
     if old.blocks and new.blocks:
         yield from block_differences(old, new)
@@ -157,7 +171,7 @@ def _content_finding(old: Node, new: Node) -> Finding:
     return Finding(kind, old.path, f"{what} changed", expected=expected, actual=actual)
 
 
-def attribute_differences(old: Node, new: Node, with_values: bool = True) -> Iterator[Finding]:
+def _attribute_differences(old: Node, new: Node, same_algorithm: bool) -> Iterator[Finding]:
     before, after = old.attributes or {}, new.attributes or {}
     if before == after:
         return
@@ -165,7 +179,7 @@ def attribute_differences(old: Node, new: Node, with_values: bool = True) -> Ite
         was, now = before.get(name), after.get(name)
         if was is None or now is None:
             change = "was added" if was is None else "is missing"
-        elif not (change := _attribute_change(was, now, with_values)):
+        elif not (change := _attribute_change(was, now, same_algorithm)):
             continue
         yield Finding(
             FindingKind.ATTRIBUTE,
@@ -177,10 +191,10 @@ def attribute_differences(old: Node, new: Node, with_values: bool = True) -> Ite
         )
 
 
-def _attribute_change(was: Attribute, now: Attribute, with_values: bool) -> str:
+def _attribute_change(was: Attribute, now: Attribute, same_algorithm: bool) -> str:
     if was.digest is None or now.digest is None:
         return ""
-    is_comparable = with_values and same_encoding(was.datatype, now.datatype)
+    is_comparable = same_algorithm and same_encoding(was.datatype, now.datatype)
     if is_comparable and was.shape == now.shape and was.digest != now.digest:
         return "changed its value"
     same = ", but not its value" if is_comparable and was.digest == now.digest else ""
@@ -224,6 +238,7 @@ def changed_blocks(old: Node, new: Node) -> Iterator[tuple[int, bytes, bytes]]:
 
 
 def block_finding(old: Node, index: int, was: bytes, now: bytes) -> Finding:
+    """The finding that block `index` of `old` had the digest `was`, and has `now`."""
     region = old.grid.region(index)
     message = f"block {region_text(region)} changed"
     return Finding(
@@ -232,6 +247,7 @@ def block_finding(old: Node, index: int, was: bytes, now: bytes) -> Finding:
 
 
 def block_differences(old: Node, new: Node) -> Iterator[Finding]:
+    """A finding for each changed block of two datasets that have blocks, up to the limit."""
     assert old.blocks and new.blocks
     if old.shape == new.shape and old.blocks.shape != new.blocks.shape:
         message = (
@@ -252,6 +268,7 @@ def block_differences(old: Node, new: Node) -> Iterator[Finding]:
 
 
 def more_blocks_finding(path: str, count: int, region: Region) -> Finding:
+    """The one finding for the changed blocks beyond the limit."""
     message = f"{count} more blocks within {region_text(region)} changed"
     return Finding(FindingKind.BLOCK, path, message, region=region)
 
@@ -265,9 +282,7 @@ def _membership(recorded: Tree, actual: Tree) -> Iterator[Finding]:
             if path not in other.nodes
             and (parent := other.nodes.get(parent_path(path))) is not None
             and parent is not tree.nodes.get(parent.path)
-            and parent.kind is Kind.GROUP
-            and (not parent.problem or _only_attributes_failed(parent))
-            and parent.attributes is not None
+            and _has_known_members(parent)
         ]
 
     missing, added = lacking(recorded, actual), lacking(actual, recorded)
@@ -285,10 +300,11 @@ def _membership(recorded: Tree, actual: Tree) -> Iterator[Finding]:
         )
 
 
-def _only_attributes_failed(group: Node) -> bool:
-    return bool(group.problem and group.problem.startswith("attribute ")) and any(
-        attribute.digest is None for attribute in (group.attributes or {}).values()
-    )
+def _has_known_members(group: Node) -> bool:
+    """An attribute that cannot be read does not keep a group from being listed."""
+    if group.kind is not Kind.GROUP or group.attributes is None:
+        return False
+    return not group.problem or any(each.digest is None for each in group.attributes.values())
 
 
 def _a(noun: str) -> str:
@@ -308,7 +324,7 @@ def _unexplained(
             explained.add(step)
 
     for finding in findings:
-        if finding.kind not in ("description", "stored-sum"):
+        if finding.kind not in (FindingKind.DESCRIPTION, FindingKind.STORED_SUM):
             explain(finding.path)
     for node in actual.nodes.values():
         if node.problem:  # of a node that was not selected

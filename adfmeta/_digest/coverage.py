@@ -32,12 +32,12 @@ class Uncovered(NamedTuple):
             return "its user block is not covered; a new description would cover it"
         if self.kind == STORED_SUM:
             return f"{self.path}: the sum that it stores for {self.target} was not checked"
-        lost = f"; missing: {_some(self.missing)}" if self.missing else ""
+        lost = f"; missing: {some_of(self.missing)}" if self.missing else ""
         if self.is_link:
             return f"it is a link to {self.target}, which is missing"
         if self.kind == Kind.EXTERNAL_LINK:
             return f"{self.path}: it links to {self.target}, which is not covered{lost}"
-        place = self.target or _some(self.files)
+        place = self.target or some_of(self.files)
         return f"{self.path}: its data lives elsewhere ({place}) and is not covered{lost}"
 
 
@@ -66,6 +66,8 @@ def notes_on(parts: Sequence[Uncovered]) -> list[str]:
     return [*map(str, first), *[f"{rest:,} more parts are not covered; see the JSON"] * (rest > 0)]
 
 
-def _some(names: Sequence[str]) -> str:
+def some_of(texts: Iterable[str]) -> str:
+    """The first few of `texts`, each once, and how many more there are."""
+    names = list(dict.fromkeys(texts))
     rest = len(names) - _NAMED_IN_NOTES
     return ", ".join(names[:_NAMED_IN_NOTES]) + (f" and {rest:,} more" if rest > 0 else "")

@@ -1,11 +1,11 @@
 """Adding the values that differ to a finding, in its fields and in its message."""
 
-import math
 from dataclasses import replace
 from itertools import takewhile
 
 import numpy as np
 
+from adfmeta._digest.attribute_values import attribute_of, values_of
 from adfmeta._digest.elements import (
     Column,
     Example,
@@ -13,14 +13,13 @@ from adfmeta._digest.elements import (
     number_type,
     tally_columns,
     tally_values,
-    without_enums,
 )
-from adfmeta._digest.equality import Tolerance, same_encoding
+from adfmeta._digest.equality import Tolerance, are_floats, same_encoding
 from adfmeta._digest.findings import Finding, amount_text, value_text
 from adfmeta._digest.grid import all_of
 from adfmeta._digest.outcome import counted
-from adfmeta._digest.tree import Attribute, Node
-from adfmeta._digest.values import Value, attribute_elements, elements
+from adfmeta._digest.tree import Node
+from adfmeta._digest.values import Value
 
 _EXAMPLES_IN_A_MESSAGE = 3
 _SHOWN_CHARACTERS = 60
@@ -31,59 +30,46 @@ _ONLY_BITS = "only in NaN bits or the sign of zero"
 def with_small_values(
     finding: Finding, old: Node, new: Node, tolerance: Tolerance | None = None
 ) -> Finding | None:
-    """For an attribute or a scalar, with the values that the nodes hold. None if tolerated."""
-    name = finding.attribute
-    if name is None:
-        was, now = (Attribute(node.datatype or "", (), None) for node in (old, new))
-        raws = [old.value, new.value]
-        values = [elements(was.datatype, raw, 1) if raw else None for raw in raws]
-    else:
-        sides = [(node.attributes or {}).get(name) for node in (old, new)]
-        raws = [(node.attribute_values or {}).get(name) for node in (old, new)]
-        values = [
-            attribute_elements(side, raw) if side and raw else None
-            for side, raw in zip(sides, raws, strict=True)
-        ]
-        if not (sides[0] and sides[1]):
-            return _with_whole_values(finding, values) if any(values) else finding
-        was, now = sides[0], sides[1]
-    (before, after), shape = values, was.shape
-    if before is None or after is None or not (raws[0] and raws[1]) or raws[0] == raws[1]:
+    """A finding on an attribute or a scalar, with the values that the nodes hold.
+
+    None if `tolerance` covers the difference. It never covers an attribute's.
+    """
+    if finding.attribute is not None:
+        return _with_attribute_values(finding, finding.attribute, old, new)
+    if not (old.value and new.value and old.datatype and new.datatype) or old.value == new.value:
         return finding
-    if shape is None or shape != now.shape or not same_encoding(was.datatype, now.datatype):
+    before, after = _column(old.datatype, old.value, 1), _column(new.datatype, new.value, 1)
+    tally = tally_columns(old.datatype, [before], [after], (), tolerance)
+    return with_tally(finding, tally, tolerance, is_single=True)
+
+
+def _with_attribute_values(finding: Finding, name: str, old: Node, new: Node) -> Finding:
+    was, now = attribute_of(old, name), attribute_of(new, name)
+    before, after = values = [values_of(node, name, exact=False) for node in (old, new)]
+    if not (was and now):
+        return _with_whole_values(finding, values) if any(values) else finding
+    if before is None or after is None or was.digest == now.digest:
+        return finding
+    if was.shape is None or was.shape != now.shape or not same_encoding(was.datatype, now.datatype):
         return _with_whole_values(finding, values)
-    dtype = number_type(was.datatype)
-    if dtype is not None and dtype.kind == "f" and not was.datatype.startswith("array"):
-        # Decoding has rounded them to their shortest decimals.
-        columns = [
-            [
-                Column(
-                    was.datatype,
-                    np.frombuffer(raw[-len(before) * dtype.itemsize :], f"V{dtype.itemsize}"),
-                )
-            ]
-            for raw in filter(None, raws)
-        ]
-        tally = tally_columns(was.datatype, columns[0], columns[1], all_of(shape), tolerance)
-    elif tolerance and (plain := without_enums(was.datatype)) != was.datatype:
-        coded = was._replace(datatype=plain)
-        old_codes, new_codes = (
-            elements(plain, raw, 1) if name is None else attribute_elements(coded, raw)
-            for raw in filter(None, raws)
-        )
-        tally = tally_values(old_codes or before, new_codes or after, shape, tolerance)
-        places = [int(np.ravel_multi_index(e.place, shape)) if shape else 0 for e in tally.examples]
-        tally.examples = [  # told in labels
-            Example(each.place, before[at], after[at])
-            for each, at in zip(tally.examples, places, strict=True)
-        ]
+    if are_floats(was.datatype):  # decoding has rounded them to their shortest decimals
+        raws = ((node.attribute_values or {})[name] for node in (old, new))
+        columns = [[_column(was.datatype, raw, len(before))] for raw in raws]
+        tally = tally_columns(was.datatype, columns[0], columns[1], all_of(was.shape), None)
     else:
-        tally = tally_values(before, after, shape, tolerance)
-    # No tolerance covers strings that are stored differently, or references that decode alike.
-    is_retyped = name is not None and was.datatype != now.datatype
-    if not tally.count and (is_retyped or "reference" in was.datatype):
+        tally = tally_values(before, after, was.shape)
+    # Strings may be stored differently, and references that differ may decode alike.
+    if not tally.count and (was.datatype != now.datatype or "reference" in was.datatype):
         return finding
-    return with_tally(finding, tally, tolerance, is_single=math.prod(shape) == 1)
+    return with_tally(finding, tally, None, is_single=len(before) == 1) or finding
+
+
+def _column(datatype: str, data: bytes, count: int) -> Column:
+    """One element of any type, or the `count` numbers at the end of `data`."""
+    if (dtype := number_type(datatype)) is None:
+        return Column(datatype, np.array([data], object))
+    size = dtype.itemsize if are_floats(datatype) else len(data)
+    return Column(datatype, np.frombuffer(data[-count * size :], f"V{size}"))
 
 
 def _with_whole_values(finding: Finding, values: list[list[Value] | None]) -> Finding:
@@ -100,7 +86,7 @@ def _with_whole_values(finding: Finding, values: list[list[Value] | None]) -> Fi
 def with_tally(
     finding: Finding, tally: Tally, tolerance: Tolerance | None, *, is_single: bool = False
 ) -> Finding | None:
-    """None if all that differs is tolerated."""
+    """`finding` with the counts and examples of `tally`. None if all that differs is tolerated."""
     if tolerance and not tally.count:
         return None
     count = tally.count if tolerance else tally.count + tally.equal

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adfmeta._digest.equality import Tolerance
+from adfmeta._digest.equality import Tolerance, are_floats
 from adfmeta._digest.grid import Region, Shape, extents
 from adfmeta._digest.values import Value, elements
 from adfmeta._limits import MAX_EXAMPLES, MAX_VALUE_BYTES
@@ -58,6 +58,7 @@ class Tally:
     examples: list[Example] = field(default_factory=list)
 
     def add(self, other: "Tally") -> None:
+        """Count the elements of `other` too."""
         self.count += other.count
         self.equal += other.equal
         self.max_abs = _larger(self.max_abs, other.max_abs)
@@ -78,10 +79,10 @@ def number_type(datatype: str) -> np.dtype[Any] | None:
     return np.dtype(f">c{int(half) // 4}" if half else f">{family[0]}{int(bits) // 8}")
 
 
-def without_enums(datatype: str) -> str:
+def _without_enums(datatype: str) -> str:
     """For comparing: a code without a label would decode as a number, which a tolerance covers.
 
-    >>> without_enums('vlen(enum(int16){"on"=1})')
+    >>> _without_enums('vlen(enum(int16){"on"=1})')
     'vlen(opaque(2,""))'
     """
     return _ENUM.sub(lambda found: found[1] or f'opaque({int(found[2]) // 8},"")', datatype)
@@ -94,7 +95,12 @@ def tally_columns(
     region: Region,
     tolerance: Tolerance | None,
 ) -> Tally:
-    """The columns hold the elements of `region` in row-major order, and in canonical order."""
+    """The columns hold the elements of `region` in row-major order, and in canonical order.
+
+    Floats of two widths are compared as float64.
+    """
+    if old[0].datatype != new[0].datatype and are_floats(old[0].datatype, new[0].datatype):
+        datatype, old, new = "float64", [_as_float64(old[0])], [_as_float64(new[0])]
     tally = Tally()
     changed = np.zeros(len(old[0].items), bool)
     unequal = changed.copy()
@@ -115,12 +121,10 @@ def tally_columns(
     return tally
 
 
-def tally_values(
-    old: Sequence[Value], new: Sequence[Value], shape: Shape, tolerance: Tolerance | None
-) -> Tally:
+def tally_values(old: Sequence[Value], new: Sequence[Value], shape: Shape) -> Tally:
     """The same for elements that are decoded already, and whose bytes are known to differ."""
     tally = Tally()
-    places = np.flatnonzero(_unequal_values(old, new, tolerance, tally))
+    places = np.flatnonzero(_unequal_values(old, new, None, tally))
     tally.count = len(places)
     # Decoding has lost the bits of a NaN, so at least one such element goes unseen here.
     changed = sum(repr(was) != repr(now) for was, now in zip(old, new, strict=True))
@@ -129,6 +133,13 @@ def tally_values(
         place = tuple(map(int, np.unravel_index(at, shape)))
         tally.examples.append(Example(place, old[at], new[at]))
     return tally
+
+
+def _as_float64(column: Column) -> Column:
+    with np.errstate(invalid="ignore"):  # of a signalling NaN
+        return Column(
+            "float64", column.items.view(f">f{column.items.itemsize}").astype(">f8").view("V8")
+        )
 
 
 def _other_bytes(old: Array, new: Array) -> Array:
@@ -152,7 +163,7 @@ def _unequal(
         return np.asarray(_unequal_numbers(was, now, tolerance, tally).any(axis=1))
     # References that differ can decode alike, so they are left to their bytes.
     if datatype.startswith(_MAY_HOLD_NUMBERS) and "reference" not in datatype:
-        datatype = without_enums(datatype)
+        datatype = _without_enums(datatype)
         before, after = (
             [elements(datatype, bytes(item), 1, exact=True) for item in items]
             for items in (old, new)

@@ -19,6 +19,11 @@ def same_encoding(one: str, other: str) -> bool:
     return one == other or _STRING_STORAGE.sub(r"\1", one) == _STRING_STORAGE.sub(r"\1", other)
 
 
+def are_floats(*datatypes: str | None) -> bool:
+    """Whether all are IEEE floats, whose values a tolerance compares across their widths."""
+    return all(datatype in ("float16", "float32", "float64") for datatype in datatypes)
+
+
 @dataclass(frozen=True)
 class Tolerance:
     """As in numpy.isclose: |old - new| <= atol + rtol * |new|. NaN equals NaN."""

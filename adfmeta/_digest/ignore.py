@@ -15,6 +15,7 @@ from fnmatch import fnmatchcase
 from typing import NamedTuple, Self
 
 from adfmeta._digest.bookkeeping import Bookkeeping
+from adfmeta._digest.coverage import some_of
 from adfmeta._digest.findings import Finding, FindingKind, place_of
 from adfmeta._digest.outcome import Outcome, Trees
 from adfmeta._digest.rules import path_order
@@ -24,7 +25,6 @@ from adfmeta._errors import AdfmetaError, Status
 _BOOKKEEPING = "bookkeeping attributes"
 _FORMS = "Write /path/* for objects, @name for an attribute anywhere, or /path@name for one."
 _PATTERN = re.compile(r"((?:\\.|[^\\@])*)(?:@((?:\\.|[^\\])+))?", re.DOTALL)
-_NAMED_IN_A_NOTE = 10
 # Findings on the record itself, which no pattern for the data can excuse.
 _OF_THE_RECORD = FindingKind.DESCRIPTION, FindingKind.STORED_SUM
 
@@ -84,6 +84,7 @@ class Ignore:
 
     @classmethod
     def of(cls, patterns: str | Iterable[str] | None, bookkeeping: bool = False) -> Self:
+        """From a verb's arguments. Raises AdfmetaError for a text that is no pattern."""
         texts = [patterns] if isinstance(patterns, str) else patterns or ()
         return cls(tuple(map(_Pattern.of, dict.fromkeys(texts))), bookkeeping)
 
@@ -96,7 +97,7 @@ class Ignore:
         kept = outcome.findings
         notes: list[str] = []
         if kept and trees:
-            books = Bookkeeping(*trees)
+            books = Bookkeeping(trees)
             if self:
                 kept, notes = self._sift(kept, trees, books)
             if kept and not self.bookkeeping and _is_only_bookkeeping(kept, trees, books):
@@ -119,7 +120,7 @@ class Ignore:
     ) -> tuple[list[Finding], list[str]]:
         links = _HardLinks(trees)
         kept, dropped, notes = [], [], {}
-        for finding in findings:
+        for finding in books.migration.restated(findings) if self.bookkeeping else findings:
             if self.bookkeeping and finding in books:
                 dropped.append(finding)
             elif finding.kind in _OF_THE_RECORD or not self._covers(finding.path, finding):
@@ -133,7 +134,9 @@ class Ignore:
             if not all(map(self._covers, [path, *links.other_paths(path)])):
                 kept += _unproven_value(path, trees)
         kept.sort(key=lambda finding: path_order(finding.path))
-        said = [f"ignored {listed(map(place_of, dropped))}"] if dropped else []
+        said = [f"ignored differences in {some_of(map(place_of, dropped))}"] if dropped else []
+        if retyped := books.migration.retyped:
+            said.append(f"equal by value, in another type: {some_of(map(place_of, retyped))}")
         return kept, [*said, *notes.values()]
 
     def _covers(self, path: str, finding: Finding | None = None) -> bool:
@@ -171,6 +174,7 @@ class _HardLinks:
 
 
 def _is_only_bookkeeping(findings: list[Finding], trees: Trees, books: Bookkeeping) -> bool:
+    findings = books.migration.restated(findings)
     return all(f in books and not any(_unproven_value(f.path, trees)) for f in findings)
 
 
@@ -185,14 +189,3 @@ def _unproven_value(path: str, trees: Trees) -> Iterator[Finding]:
             "attributes, so it cannot be checked without them. Compare the two files with `diff`."
         )
         yield Finding(FindingKind.INCOMPARABLE, path, message, status=Status.UNVERIFIABLE)
-
-
-def listed(places: Iterable[str]) -> str:
-    """
-    >>> listed(["/g@a", "/x", "/x"])
-    'differences in /g@a, /x'
-    """
-    names = list(dict.fromkeys(places))
-    rest = len(names) - _NAMED_IN_A_NOTE
-    more = f" and {rest:,} more" if rest > 0 else ""
-    return f"differences in {', '.join(names[:_NAMED_IN_A_NOTE])}{more}"

@@ -52,7 +52,9 @@ def elements(datatype: str, data: bytes, count: int, *, exact: bool = False) -> 
     return values if end == len(data) else None
 
 
-def attribute_elements(attribute: Attribute, data: bytes) -> list[Value] | None:
+def attribute_elements(
+    attribute: Attribute, data: bytes, *, exact: bool = False
+) -> list[Value] | None:
     """In row-major order, from the bytes that the attribute's digest covers.
 
     >>> attribute_elements(Attribute("uint8", (), None), bytes.fromhex("000000ff"))
@@ -62,7 +64,7 @@ def attribute_elements(attribute: Attribute, data: bytes) -> list[Value] | None:
     if data.startswith(rules.EXTENSION):
         at = len(rules.EXTENSION)
         at += 4 + int.from_bytes(data[at : at + 4]) + len(rules.dataspace(shape))
-        return elements(datatype, data[at:], 0 if shape is None else math.prod(shape))
+        return elements(datatype, data[at:], 0 if shape is None else math.prod(shape), exact=exact)
     if datatype.startswith("string"):
         return elements(datatype, data, 1)
     # ADF widens a single integer to 32 or 64 bits, with a sign.

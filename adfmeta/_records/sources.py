@@ -18,6 +18,7 @@ from adfmeta._records.checksum_lists import is_checksum_list
 from adfmeta.engines._base import Engine, Source, is_path, no_progress
 from adfmeta.engines._hdt import HdtEngine
 from adfmeta.engines._registry import PLAIN, engine_for, engine_of
+from adfmeta.engines._zarr.layout import ZarrStore
 
 
 class SourceKind(Enum):
@@ -41,6 +42,8 @@ def kind_of(source: Any) -> SourceKind:
     """Reads the start of a file. Of a URL it tells only data from a document: download that."""
     if not is_path(source):
         return SourceKind.DATA if hasattr(source, "filename") else SourceKind.OBJECT
+    if isinstance(source, ZarrStore):
+        return SourceKind.DATA
     if is_folder(source):
         return SourceKind.STORE if is_store(source) else SourceKind.FOLDER
     if not is_url(source) and (os.fspath(source) == "-" or not os.path.isfile(source)):
@@ -55,7 +58,7 @@ def kind_of(source: Any) -> SourceKind:
 
 def engine_at(source: Source, progress: Callable[[int], None] = no_progress) -> Engine:
     """Like `engine_for`, also for a URL, of which only the start is read."""
-    if not is_url(source):
+    if not is_url(source) or isinstance(source, ZarrStore):
         return engine_for(source)
     return engine_of(io.BytesIO(_start_of(source, progress)))
 

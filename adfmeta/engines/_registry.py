@@ -10,18 +10,25 @@ from adfmeta.engines._base import Engine, Source, is_path, open_input
 from adfmeta.engines._cryptdatum.engine import CryptdatumEngine
 from adfmeta.engines._hdf5.engine import Hdf5Engine
 from adfmeta.engines._hdt import HdtEngine
+from adfmeta.engines._netcdf3.engine import Netcdf3Engine
 from adfmeta.engines._plain import PlainEngine
+from adfmeta.engines._zarr.engine import ZarrEngine
+from adfmeta.engines._zarr.layout import ZarrStore
 
 ENTRY_POINT_GROUP = "adfmeta.engines"
 
 HDF5 = Hdf5Engine()
+NETCDF3 = Netcdf3Engine()
+ZARR = ZarrEngine()
 PLAIN = PlainEngine()
 # HDF5 last: its signature may stand at any power of two, also in another format's payload.
 _BUILT_IN = (AsdfEngine(), CryptdatumEngine(), HdtEngine(), HDF5)
 
 
 def engine_for(source: Source) -> Engine:
-    """PLAIN where no signature is known."""
+    """The engine for a path or an open h5py.File: PLAIN where no signature is known."""
+    if isinstance(source, ZarrStore):
+        return ZARR
     if not is_path(source):
         return HDF5
     with open_input(source) as file:
@@ -29,6 +36,7 @@ def engine_for(source: Source) -> Engine:
 
 
 def engine_of(file: BinaryIO) -> Engine:
+    """The engine that recognizes the signature of an open file."""
     for engine in _engines():
         file.seek(0)
         if engine.recognizes(file):
@@ -37,6 +45,7 @@ def engine_of(file: BinaryIO) -> Engine:
 
 
 def engine_for_iri(iri: str) -> Engine:
+    """The engine of a canonicalization. Raises UnverifiableError if none is installed."""
     for engine in _engines():
         if engine.canonicalization == iri:
             return engine
@@ -54,7 +63,7 @@ def broken_engines() -> list[str]:
 def _engines() -> Iterator[Engine]:
     yield from _BUILT_IN
     yield from _installed()[0]
-    yield PLAIN
+    yield from (NETCDF3, ZARR, PLAIN)  # an installed engine may claim netCDF-3 for itself
 
 
 @cache

@@ -37,7 +37,7 @@ def write(folder, **files):
 @pytest.mark.parametrize(
     ("suffix", "content"),
     [
-        (".nc", b"CDF\x01\0\0\0%d"),
+        (".nc", b"\x0e\x03\x13\x01%d"),
         (".csv", b"a,b\n1,%d\n"),
         (".json", b'{"a": %d}'),
         (".xml", b"<a>%d</a>"),

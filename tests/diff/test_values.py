@@ -63,17 +63,16 @@ def test_count_amount_and_examples():
     st.sampled_from([(), (7,), (3, 5)]),
     st.sampled_from([0, 0.0625, 0.5]),
     st.sampled_from([0, 1, 2.5]),
-    st.booleans(),
     st.integers(0, 1000),
 )
-def test_a_tolerance_is_numpys(dtype, shape, rtol, atol, as_attribute, seed):
+def test_a_tolerance_is_numpys(dtype, shape, rtol, atol, seed):
     random = np.random.default_rng(seed)
     choices = [0, 1, 2, 3, 16, 17, 100] + [-1, -100] * ("u" not in dtype)
     choices += [np.nan, np.inf, -np.inf, -0.0, 0.25] * ("f" in dtype) + [3j, 4 + 3j] * (
         "c" in dtype
     )
     old, new = random.choice(choices, (2, *shape)).astype(dtype)
-    report = diff(old, new, rtol=rtol, atol=atol, as_attribute=as_attribute)
+    report = diff(old, new, rtol=rtol, atol=atol)
     was, now = (np.asarray(side, complex if "c" in dtype else float) for side in (old, new))
     beyond = ~np.isclose(was, now, rtol, atol, equal_nan=True)
     assert [finding.count for finding in report.findings] == [beyond.sum()] * bool(beyond.any())
@@ -81,7 +80,7 @@ def test_a_tolerance_is_numpys(dtype, shape, rtol, atol, as_attribute, seed):
         assert [e["index"] for e in finding.examples] == np.argwhere(beyond).tolist()[:5]
         with np.errstate(all="ignore"):
             gaps = np.atleast_1d(abs(was - now))[np.atleast_1d(beyond)]
-        assert finding.max_abs == max(gaps[np.isfinite(gaps)], default=None)
+        assert finding.max_abs == pytest.approx(max(gaps[np.isfinite(gaps)], default=None))
 
 
 def test_a_tolerance_has_no_floor_and_is_named():
@@ -101,7 +100,7 @@ def test_large_integers_are_exact(dtype, old, new, as_attribute):
     sides, gap = np.array([[old], [new]], dtype), abs(old - new)
     finding = only_finding(*sides, atol=0.5, as_attribute=as_attribute)
     assert (finding.max_abs, finding.examples[0]["old"]) == (gap, old)
-    assert diff(*sides, atol=gap * 1.0, as_attribute=as_attribute)
+    assert diff(*sides, atol=gap * 1.0)
 
 
 @pytest.mark.parametrize("as_attribute", [False, True])
@@ -111,7 +110,7 @@ def test_nan_bits_and_the_sign_of_zero(as_attribute):
     assert "in 2 elements, only in NaN bits or the sign of zero" in finding.message
     entry = json.loads(json.dumps(finding.to_dict(), allow_nan=False))
     assert entry["examples"][1] == {"index": [1], "old": "NaN", "new": "NaN"}
-    assert diff(*sides, atol=0, as_attribute=as_attribute)
+    assert bool(diff(*sides, atol=0, as_attribute=as_attribute)) is not as_attribute
     mixed = only_finding([0.0, 1], [-0.0, 2], as_attribute=as_attribute)
     assert "in 2 elements (1 only in NaN bits" in mixed.message
 
@@ -125,10 +124,9 @@ def test_tables_tolerate_numbers_and_nothing_else():
     finding = only_finding(old, new)
     assert (finding.count, finding.max_abs) == (4, 0.5)
     assert "[2] from {name: 'ä'} to {name: 'öö'}" in finding.message
-    for as_attribute in False, True:
-        finding = only_finding(old, new, atol=1, as_attribute=as_attribute)
-        assert [example["index"] for example in finding.examples] == [[2], [3]]
-        assert finding.examples[1]["new"] == {"c": "blue", "name": "ä", "p": [1, 2], "x": 1}
+    finding = only_finding(old, new, atol=1)
+    assert [example["index"] for example in finding.examples] == [[2], [3]]
+    assert finding.examples[1]["new"] == {"c": "blue", "name": "ä", "p": [1, 2], "x": 1}
 
 
 def test_sequences_of_other_lengths_are_never_close():
@@ -176,12 +174,32 @@ def test_many_blocks_are_all_counted():
     assert "/x: 2,390 elements differ, by up to 2.4e+03 (relative 1)" in repr(report)
 
 
-def test_a_tolerated_attribute_hides_no_value():
-    for name, value, scale in ("a.h5", 1.0, 1.0), ("b.h5", 5.0, 1.01):
+def test_no_tolerance_covers_an_attribute():
+    for name, value, scale in ("a.h5", 1.0, 0.01), ("b.h5", 1.05, 0.02):
         with h5py.File(name, "w") as file:
             file["x"] = value
-            file["x"].attrs["scale"] = scale
-    assert found(adfmeta.diff("a.h5", "b.h5", atol=0.1, jobs=1)) == [("value", "/x")]
+            file["x"].attrs["scale_factor"] = scale
+    assert found(adfmeta.diff("a.h5", "b.h5", atol=0.1, jobs=1)) == [("attribute", "/x")]
+
+
+@pytest.mark.parametrize("shape", [(), (0,), (600, 500)])
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_tolerance_compares_floats_of_two_widths_by_value(shape, step):
+    wide = np.asarray(np.random.default_rng(0).random(shape))
+    sides = [wide, wide.astype("f4")][::step]
+    assert found(diff(*sides)) == [("type", "/x")]
+    (file,) = diff(*sides, atol=1e-6).files
+    assert file.status == "intact"
+    assert f"the type changed: /x ({sides[0].dtype} to {sides[1].dtype})" in file.notes[-1]
+    exact = diff(*sides, atol=0).findings
+    assert sum(finding.count for finding in exact) == np.count_nonzero(sides[0] != sides[1])
+    assert not diff(wide, wide.astype("i8"), atol=2)
+
+
+def test_an_attribute_may_change_its_width_with_a_tolerance_but_not_its_value():
+    assert diff(np.float32(1e20), np.float64(1e20), atol=0, as_attribute=True)
+    assert not diff(np.float32(1e20), np.float64(1e20), as_attribute=True)
+    assert not diff(np.float32(0.1), np.float64(0.100000001), atol=1, as_attribute=True)
 
 
 def test_every_type_is_measured():
@@ -249,4 +267,4 @@ def test_no_tolerance_covers_an_enums_code_without_a_label(layout, shape, as_att
     assert only_finding(old, new, as_attribute=as_attribute, atol=2).count == old.size
     if layout != "alone":
         new["state"] = 5
-        assert diff(old, new, as_attribute=as_attribute, atol=2)
+        assert bool(diff(old, new, as_attribute=as_attribute, atol=2)) is not as_attribute

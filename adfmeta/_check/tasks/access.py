@@ -10,8 +10,10 @@ from adfmeta._digest.findings import FileProblem, Finding, FindingKind
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta._files.file import File, Stamp, stamp_of
 from adfmeta._files.remote import confirmed, downloaded, is_url
+from adfmeta._files.zarr_stores import downloaded_store
 from adfmeta._workers.request import Request
 from adfmeta.engines._base import is_path
+from adfmeta.engines._zarr.layout import ZarrStore
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -35,7 +37,8 @@ def on_disk(request: Request) -> Iterator[Request]:
     """The request with a source that an engine can open: for a URL, a temporary copy."""
     file = request.file
     if is_url(file.source):
-        with downloaded(file.source, request.plan.progress) as path:
+        download = downloaded_store if isinstance(file.source, ZarrStore) else downloaded
+        with download(file.source, request.plan.progress) as path:
             yield request._replace(file=file._replace(source=path))
     else:
         with unchanging(file):

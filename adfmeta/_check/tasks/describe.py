@@ -15,10 +15,12 @@ from adfmeta._digest.compare import compare
 from adfmeta._digest.findings import Finding, FindingKind, finding_for
 from adfmeta._digest.outcome import Outcome, outcome_of
 from adfmeta._digest.ranges import SMALLEST_FILE, RangeHasher
+from adfmeta._digest.rules import ARRAY_FORMATS
 from adfmeta._digest.tree import FileBytes, Kind, Node, Ranges, Tree, hexadecimal
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta._files.remote import restarted
 from adfmeta._files.targets import missing_files
+from adfmeta._files.zarr_stores import is_store_folder
 from adfmeta._graph.description.write import TurtleFragment, fragment_of, version_iri
 from adfmeta._graph.run import Run
 from adfmeta._interrupts import result_of
@@ -26,7 +28,7 @@ from adfmeta._limits import MIB
 from adfmeta._workers.request import Request
 from adfmeta.engines._base import Plan, is_path
 from adfmeta.engines._plain import plain_tree, seems_lost
-from adfmeta.engines._registry import HDF5, PLAIN, engine_for
+from adfmeta.engines._registry import PLAIN, engine_for
 
 _FRAGMENT_NODES = 2000
 _FRAGMENT_TABLE_BYTES = MIB
@@ -128,7 +130,7 @@ def _content(request: Request) -> Tree:
         if finding.kind == FindingKind.FILE_SET:
             return _plain(request)  # as are the other files of the set
         return unopened_tree(file.name, plan, finding)
-    if engine is not HDF5:
+    if engine.canonicalization not in ARRAY_FORMATS:
         # A description of data that fails its own sums would vouch for the damage.
         own = engine.check(file.source, plan).findings
         tree.findings += [finding for finding in own if finding.status is Status.DAMAGED]
@@ -140,7 +142,8 @@ def _hashing_bytes(
     request: Request, *also: Hasher
 ) -> Iterator[Callable[[], tuple[FileBytes | None, Ranges | None]]]:
     """Gives a function for the digests of the bytes. A large file's are hashed meanwhile."""
-    if not is_path(request.file.source):  # an open file may not be all on disk
+    # An open file may not be all on disk, and a Zarr store may be a folder.
+    if not is_path(request.file.source) or is_store_folder(request.file.source):
         yield lambda: (None, None)
         return
     is_abandoned = threading.Event()
@@ -171,6 +174,9 @@ def _change(old: Tree, new: Tree) -> Finding | None:
         message = "the symbolic link differs"
         return Finding(FindingKind.LINK, "/", message, expected=was.target, actual=now.target)
     if old.file_bytes and old.file_bytes == new.file_bytes:
+        return None
+    # A file of a format that had no engine was recorded by a digest of its bytes.
+    if was.kind is Kind.BYTES and new.file_bytes and old.digest == new.file_bytes.sha256:
         return None
     are_comparable = old.algorithm == new.algorithm and old.digest and new.digest
     if are_comparable and old.digest != new.digest:

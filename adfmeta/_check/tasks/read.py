@@ -3,12 +3,15 @@
 import hashlib
 import os
 from contextlib import closing
+from dataclasses import replace
 
 from adfmeta._check.tasks.access import on_disk, unchanging
 from adfmeta._check.tasks.byte_digests import byte_digests, pieces
 from adfmeta._digest.algorithms import BYTE_DIGEST_SIZES, DEFAULT_ALGORITHM, DIGEST_SIZES
 from adfmeta._digest.findings import FileProblem, Finding, FindingKind
+from adfmeta._digest.netcdf import shapes_for_copy
 from adfmeta._digest.outcome import Outcome, outcome_of
+from adfmeta._digest.rules import ARRAY_FORMATS
 from adfmeta._digest.scope import Scope
 from adfmeta._digest.tree import Kind, Node, Tree
 from adfmeta._errors import UnverifiableError
@@ -84,7 +87,9 @@ def method_for(request: Request) -> tuple[Engine, Plan]:
         return engine, plan
     if recorded.canonicalization and recorded.nodes["/"].kind is not Kind.UNKNOWN:
         found, engine = engine, engine_for_iri(recorded.canonicalization)
-        if found is not engine and PLAIN not in (found, engine):
+        if {found.canonicalization, engine.canonicalization} <= ARRAY_FORMATS.keys():
+            engine = found  # comparing the trees reports another format
+        elif found is not engine and PLAIN not in (found, engine):
             message = f"the format changed from {engine.name} to {found.name}"
             raise FileProblem(
                 Finding(FindingKind.TYPE, "/", message, expected=engine.name, actual=found.name)
@@ -93,7 +98,10 @@ def method_for(request: Request) -> tuple[Engine, Plan]:
         raise (
             FileProblem(recorded.findings[0]) if recorded.findings else _unknown_algorithm(recorded)
         )
-    return engine, plan._like(recorded)
+    plan = plan._like(recorded)
+    if engine.canonicalization != recorded.canonicalization:
+        plan = replace(plan, _recorded_shapes=shapes_for_copy(recorded))
+    return engine, plan
 
 
 def _unknown_algorithm(recorded: Tree) -> UnverifiableError:

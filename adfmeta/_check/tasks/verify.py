@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from adfmeta._check.tasks.access import confirming, on_disk, unchanging
 from adfmeta._check.tasks.byte_digests import file_bytes, has_bytes
+from adfmeta._check.tasks.diff import drop_paddings
 from adfmeta._check.tasks.listed import by_another_reading
 from adfmeta._check.tasks.read import (
     is_plain,
@@ -33,10 +34,11 @@ from adfmeta._errors import AdfmetaError, Status
 from adfmeta._files.file import Stamp
 from adfmeta._files.remote import is_url
 from adfmeta._files.targets import link_target, missing_files, with_missing
-from adfmeta._records.sources import is_history_at
+from adfmeta._files.zarr_stores import is_store_folder
+from adfmeta._records.sources import engine_at, is_history_at
 from adfmeta._workers.request import Request, Skipped
 from adfmeta.engines._base import is_path
-from adfmeta.engines._registry import HDF5, engine_for
+from adfmeta.engines._registry import HDF5, NETCDF3, engine_for
 
 # What libhdf5 can find in bytes that were sound when they were described.
 _OF_THE_READER = (FindingKind.UNREADABLE, FindingKind.CORRUPT)
@@ -94,6 +96,8 @@ def check_bytes(request: Request, *, method: Method) -> Outcome | Undecided:
 def has_byte_record(request: Request) -> bool:
     """Whether the request's bytes can be compared with a sound record of them."""
     file, plan, recorded = request
+    if is_store_folder(file.source):
+        return False
     is_whole_file = is_path(file.source) and file.link is None and not plan.only
     return bool(is_whole_file and recorded and recorded.file_bytes and not recorded.findings)
 
@@ -104,7 +108,7 @@ def verify_file(request: Request, *, method: Method = Method()) -> Outcome | Ski
     file, plan, recorded = request
     if is_url(file.source):  # that may have been a bad transfer
         method = method._replace(deep=True)
-    if recorded and recorded.has_values:  # so that a finding can show both values
+    if recorded and (recorded.has_values or method.ignore.bookkeeping):  # to show and compare them
         request = request._replace(plan=replace(plan, _keep_values=True))
     if recorded is None:
         outcome = _check_own_sums(request)
@@ -138,6 +142,8 @@ def _check_own_sums(request: Request) -> Outcome | Skipped:
             with on_disk(request) as local:
                 return Outcome.of(verify_history(local.file.source))
         return other_format(file)
+    if file.listed and engine_at(file.source) is NETCDF3:  # it can hold no sums to check
+        return Skipped(file.shown)
     with on_disk(request) as (local, plan, _):
         engine = engine_for(local.source)
         outcome = engine._check(local.source, plan)
@@ -171,7 +177,7 @@ def _check_against(request: Request, recorded: Tree, method: Method) -> Outcome:
                 outcome.findings += [] if is_same else [changed]
             outcome.bytes = "same" if is_same else "changed"
     else:
-        outcome = _check_content(request, recorded, method.deep)
+        outcome = _check_content(request, recorded, method)
     if recorded.nodes["/"].kind is Kind.UNKNOWN and not recorded.findings:
         outcome.notes.append(
             "it could not be read when it was described; `describe --accept` takes it as it is now"
@@ -180,9 +186,11 @@ def _check_against(request: Request, recorded: Tree, method: Method) -> Outcome:
     return outcome
 
 
-def _check_content(request: Request, recorded: Tree, deep: bool) -> Outcome:
+def _check_content(request: Request, recorded: Tree, method: Method) -> Outcome:
     with on_disk(request) as local:
-        is_same = deep and has_byte_record(request) and file_bytes(local) == recorded.file_bytes
+        is_same = (
+            method.deep and has_byte_record(request) and file_bytes(local) == recorded.file_bytes
+        )
         try:
             engine, plan = method_for(local)
             actual = read_tree(engine, local.file, plan)
@@ -194,6 +202,8 @@ def _check_content(request: Request, recorded: Tree, deep: bool) -> Outcome:
             actual.missing_files = missing_files(request.file.source, actual.nodes.values())
             findings = with_byte_ranges(engine, local.file, compare(recorded, actual))
             outcome = outcome_of(actual, findings, recorded, plan.only)
+            if method.ignore.bookkeeping:
+                drop_paddings(outcome, local)
             blocks = recorded.user_block, actual.user_block
             if None in blocks and any(blocks) and not plan.only:
                 outcome.uncovered.append(USER_BLOCK)

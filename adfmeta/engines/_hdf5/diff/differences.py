@@ -1,7 +1,8 @@
 """Reading again the few values in which a file differs from another, to say how they differ."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -9,105 +10,201 @@ import numpy as np
 from h5py import h5t
 
 from adfmeta._digest import rules
+from adfmeta._digest.algorithms import NewHasher
 from adfmeta._digest.elements import Column, Tally, number_type, tally_columns
 from adfmeta._digest.equality import Tolerance
-from adfmeta._digest.grid import Region, extents, hull
+from adfmeta._digest.findings import Finding
+from adfmeta._digest.grid import Region, all_of, extents, hull, overlap
 from adfmeta._digest.tree import Kind, Node
 from adfmeta._limits import DIFF_READ_MEMORY
-from adfmeta.engines._hdf5.encoding.datatypes import Codec
+from adfmeta.engines._arrays.contents import Array, Hierarchy, encoded, stored_elements
+from adfmeta.engines._arrays.engine import ArrayEngine
+from adfmeta.engines._base import Engine, Plan, Source
+from adfmeta.engines._hdf5.encoding.datatypes import Codec, Codecs
 from adfmeta.engines._hdf5.encoding.encoded import flat, rows
 from adfmeta.engines._hdf5.encoding.values import read_whole
 from adfmeta.engines._hdf5.file.links import Cursor
-from adfmeta.engines._hdf5.file.open import Opened
+from adfmeta.engines._hdf5.file.open import Opened, opened
 from adfmeta.engines._hdf5.hashing.storage import Elements, Storage, slices
+from adfmeta.engines._hdf5.numpy_types import datatype_for, new_codecs
 
 
 class Objects:
-    """A file's objects, opened quickly if they are asked for in the order of the walk."""
+    """An HDF5 file's objects, opened quickly if they are asked for in the order of the walk."""
 
     def __init__(self, file: Opened) -> None:
-        self.file = file
-        self.open = Cursor(file.root).open
+        self._file, self._open = file, Cursor(file.root).open
+
+    def with_values(self, node: Node, attributes: Iterable[str]) -> Node:
+        """A copy of `node` that holds these attributes' values, and a scalar's own."""
+        file, holder = self._file, self._open(node.path)
+        names = [name for name in attributes if name in (node.attributes or ())]
+        values = {name: file.attributes.read(holder, name)[2] for name in names}
+        is_scalar = node.kind is Kind.DATASET and node.shape == () and not node.target
+        value = read_whole(holder, file.codecs.of(holder.get_type())) if is_scalar else None
+        file.progress(0)
+        return replace(node, attribute_values=values, value=value)
+
+    def table(self, path: str) -> "Table":
+        """The dataset at `path`."""
+        dataset = self._open(path)
+        columns = _members(self._file.codecs, dataset.get_type(), 0)
+        return Table(Storage(self._file, dataset), list(columns), self._file.progress)
 
 
-def with_values(objects: Objects, node: Node, attributes: Iterable[str]) -> Node:
-    """A copy of `node` that holds these attributes' values, and a scalar's own."""
-    file, holder = objects.file, objects.open(node.path)
-    names = [name for name in attributes if name in (node.attributes or ())]
-    values = {name: file.attributes.read(holder, name)[2] for name in names}
-    is_scalar = node.kind is Kind.DATASET and node.shape == () and not node.target
-    value = read_whole(holder, file.codecs.of(holder.get_type())) if is_scalar else None
-    file.progress(0)
-    return replace(node, attribute_values=values, value=value)
+class ArrayObjects:
+    """The same for a netCDF-3 file or a Zarr store."""
+
+    def __init__(self, hierarchy: Hierarchy, progress: Callable[[int], None]) -> None:
+        self._members, self._progress = hierarchy.members, progress
+
+    def with_values(self, node: Node, attributes: Iterable[str]) -> Node:
+        """A copy of `node` that holds its attributes' values, and a scalar's own."""
+        member = self._members[node.path]
+        values = {name: attribute.data for name, attribute in member.attributes.items()}
+        array = member.array
+        value = bytes(encoded(array.read(()))) if array and not array.shape else None
+        return replace(node, attribute_values=values, value=value)
+
+    def table(self, path: str) -> "Table":
+        """The array at `path`."""
+        array = self._members[path].array
+        assert array is not None
+        columns = [(0, array.codec)]
+        if array.dtype.names:
+            columns = list(_members(new_codecs(), datatype_for(array.dtype), 0))
+        return Table(array, columns, self._progress)
 
 
-def tallies(
-    files: tuple[Objects, Objects],
-    path: str,
-    regions: Iterable[Region],
-    tolerance: Tolerance | None,
-) -> Iterator[Tally]:
-    """How the old and the new file's dataset differ in each of `regions`."""
-    old, new = (_Table(each.file, each.open(path)) for each in files)
-    codec = old.storage.codec
-
-    def tally(region: Region, before: Elements, after: Elements) -> Tally:
-        files[0].file.progress(0)
-        return tally_columns(codec.text, old.columns(before), new.columns(after), region, tolerance)
-
-    if codec.indirect or new.storage.codec.indirect:
-        for region in regions:
-            total = Tally()
-            for portion in old.storage.portions(region):
-                for part in new.storage.portions(portion):
-                    total.add(tally(part, old.read_whole_rows(part), new.read_whole_rows(part)))
-            yield total
-        return
-    most = DIFF_READ_MEMORY // max(codec.size, new.storage.codec.size)
-    for box, parts in _neighbours(regions, most):
-        before, after = old.storage.read(box), new.storage.read(box)
-        for part in parts:
-            yield tally(part, before[slices(part, box)], after[slices(part, box)])
+@contextmanager
+def objects_of(engine: Engine, source: Source, plan: Plan) -> Iterator[Objects | ArrayObjects]:
+    """The objects of an HDF5 file, a netCDF-3 file or a Zarr store, for a `with` block."""
+    if isinstance(engine, ArrayEngine):
+        with engine.opened(source, plan) as hierarchy:
+            yield ArrayObjects(hierarchy, plan.progress)
+    else:
+        with opened(source, plan.progress) as file:
+            yield Objects(file)
 
 
-class _Table:
-    """A dataset whose elements are split into the columns that `tally_columns` takes."""
+class Table:
+    """A dataset whose elements are split into `columns`, each with its offset and codec."""
 
-    def __init__(self, file: Opened, dataset: Any) -> None:
-        self.storage = Storage(file, dataset)
-        self._members = list(_members(file, dataset.get_type(), 0))
+    def __init__(
+        self,
+        stored: Storage | Array,
+        columns: list[tuple[int, Codec]],
+        progress: Callable[[int], None],
+    ) -> None:
+        self._stored, self._columns, self._progress = stored, columns, progress
+        self.codec = stored.codec
 
-    def read_whole_rows(self, region: Region) -> Elements:
-        """One bytes object for each element, as Storage gives only for variable-length types."""
-        elements, codec = self.storage.read(region), self.storage.codec
-        if codec.indirect:
-            return elements
-        return np.array(rows(codec.encode(elements.reshape(-1, codec.size))), object)
+    def portions(self, region: Region) -> Iterator[Region]:
+        """`region` in parts whose values of variable length fit in memory."""
+        return iter([region]) if isinstance(self._stored, Array) else self._stored.portions(region)
+
+    def locate(self, finding: Finding) -> Finding:
+        """A finding on a block, with the chunks in it that a store lacks."""
+        if isinstance(self._stored, Array) and self._stored.chunks:
+            return self._stored.locate(finding, finding.region or ())
+        return finding
+
+    def read(self, region: Region) -> Elements:
+        """The elements as stored, or for a type of variable length as encoded."""
+        self._progress(0)
+        elements = self._stored.read(region)
+        return stored_elements(elements) if isinstance(self._stored, Array) else elements
+
+    def read_rows(self, region: Region) -> Elements:
+        """One bytes object for each element, as `read` gives only for variable-length types."""
+        if self.codec.indirect:
+            return self.read(region)
+        elements = self.read(region).reshape(-1, self.codec.size)
+        return np.array(rows(self.codec.encode(elements)), object)
+
+    def read_encoded(self, region: Region) -> bytes:
+        """The canonical bytes of `region`."""
+        if self.codec.indirect:
+            return b"".join(b"".join(self.read(part).flat) for part in self.portions(region))
+        return bytes(flat(self.codec.encode(self.read(region).reshape(-1, self.codec.size))))
 
     def columns(self, elements: Elements) -> list[Column]:
+        """What `read` gave, or a slice of it, as `tally_columns` takes it."""
         if elements.dtype == object:
-            return [Column(self.storage.codec.signature, elements.ravel())]
-        raw, columns = elements.reshape(-1, self.storage.codec.size), []
-        for offset, codec in self._members:
-            encoded = codec.encode(np.ascontiguousarray(raw[:, offset : offset + codec.size]))
-            if isinstance(encoded, np.ndarray) and "string" not in codec.signature:
-                items = np.frombuffer(flat(encoded), f"V{encoded.shape[1]}")
+            return [Column(self.codec.signature, elements.ravel())]
+        raw, columns = elements.reshape(-1, self.codec.size), []
+        for offset, codec in self._columns:
+            canonical = codec.encode(np.ascontiguousarray(raw[:, offset : offset + codec.size]))
+            if isinstance(canonical, np.ndarray) and "string" not in codec.signature:
+                items = np.frombuffer(flat(canonical), f"V{canonical.shape[1]}")
             else:
-                items = np.array(rows(encoded), object)
+                items = np.array(rows(canonical), object)
             columns.append(Column(codec.signature, items))
         return columns
 
 
-def _members(file: Opened, datatype: Any, offset: int) -> Iterator[tuple[int, Codec]]:
+def tallies(
+    old: Table, new: Table, regions: Iterable[Region], tolerance: Tolerance | None
+) -> Iterator[Tally]:
+    """How two versions of a dataset differ in each of `regions`."""
+
+    def tally(region: Region, before: Elements, after: Elements) -> Tally:
+        columns = old.columns(before), new.columns(after)
+        return tally_columns(old.codec.text, *columns, region, tolerance)
+
+    if old.codec.indirect or new.codec.indirect:
+        for region in regions:
+            total = Tally()
+            for portion in old.portions(region):
+                for part in new.portions(portion):
+                    total.add(tally(part, old.read_rows(part), new.read_rows(part)))
+            yield total
+        return
+    for box, parts in _neighbours(regions, DIFF_READ_MEMORY // max(old.codec.size, new.codec.size)):
+        before, after = old.read(box), new.read(box)
+        for part in parts:
+            yield tally(part, before[slices(part, box)], after[slices(part, box)])
+
+
+def is_padded(table: Table, short: Node, long: Node, fill: bytes, new: NewHasher) -> bool:
+    """Whether `table`, which is `long`, has the values of `short` and beyond them only `fill`.
+
+    The blocks that both have whole are left to their digests.
+    """
+    assert short.blocks is not None
+    inner, outer, size = short.grid, long.grid, len(new().digest())
+    if inner.block != outer.block:
+        return False
+    for position in outer.positions(all_of(outer.shape)):
+        region = outer.region_at(position)
+        kept = overlap(region, all_of(inner.shape))
+        if kept == region:
+            continue
+        beyond = [region]
+        if min(extents(kept)) > 0:
+            digest = new(rules.longs(extents(kept)) + table.read_encoded(kept)).digest()
+            if not short.blocks.digests.startswith(digest, inner.index(position) * size):
+                return False
+            beyond = [
+                (*kept[:axis], (kept[axis][1], stop), *region[axis + 1 :])
+                for axis, (_, stop) in enumerate(region)
+                if kept[axis][1] < stop
+            ]
+        if any(table.read_encoded(part) != fill * math.prod(extents(part)) for part in beyond):
+            return False
+    return True
+
+
+def _members(codecs: Codecs, datatype: Any, offset: int) -> Iterator[tuple[int, Codec]]:
     """A table's columns with their offsets, in canonical order. Any other type is one column."""
-    codec = file.codecs.of(datatype)
+    codec = codecs.of(datatype)
     if datatype.get_class() != h5t.COMPOUND or number_type(codec.signature) is not None:
         yield offset, codec
         return
     names = [rules.to_text(datatype.get_member_name(n)) for n in range(datatype.get_nmembers())]
     for number in sorted(range(len(names)), key=lambda n: rules.name_order(names[n])):
         start = offset + datatype.get_member_offset(number)
-        yield from _members(file, datatype.get_member_type(number), start)
+        yield from _members(codecs, datatype.get_member_type(number), start)
 
 
 def _neighbours(regions: Iterable[Region], most: int) -> Iterator[tuple[Region, list[Region]]]:

@@ -22,7 +22,7 @@ class Twin(NamedTuple):
 def plan_with(twins: Iterable[Twin], old: Tree) -> Plan:
     """The plan for reading the new file like `old`, without the blocks that they share."""
     known = Known()
-    known.method = Method.of(Plan()._like(old))
+    known.method = Method.of(Plan(_keep_values=old.has_values)._like(old))
     for twin in twins:
         node = old.nodes.get(twin.path)
         if not (node and node.blocks and node.digest):
@@ -34,4 +34,4 @@ def plan_with(twins: Iterable[Twin], old: Tree) -> Plan:
         known.ranges[twin.address, grid.block] = [
             (span, digests[span.start * size : span.stop * size]) for span in spans if span
         ]
-    return Plan(_parts=(known.packed(),))
+    return Plan(_keep_values=old.has_values, _parts=(known.packed(),))

@@ -1,0 +1,101 @@
+"""An open file's groups and arrays -> its digest tree."""
+
+import math
+from contextlib import closing
+
+from adfmeta._digest import rules
+from adfmeta._digest.algorithms import DEFAULT_ALGORITHM, hasher_for
+from adfmeta._digest.findings import Finding
+from adfmeta._digest.grid import Grid, all_of, default_block_shape
+from adfmeta._digest.scope import Scope
+from adfmeta._digest.tree import Attribute, Blocks, Kind, Node, Tree
+from adfmeta._limits import MAX_BLOCKS, MAX_VALUE_BYTES
+from adfmeta.engines._arrays.blocks import BlockHasher, failure
+from adfmeta.engines._arrays.contents import Array, Hierarchy, Member, encoded
+from adfmeta.engines._base import Plan
+from adfmeta.engines._hdf5.encoding.attributes import EXCLUDED
+from adfmeta.engines._parts import unchecked
+
+
+def read_tree(hierarchy: Hierarchy, canonicalization: str, plan: Plan) -> Tree:
+    """The tree of what `plan` selects. What cannot be read is among its findings."""
+    tree = Tree("", canonicalization, plan.algorithm or DEFAULT_ALGORITHM)
+    tree.has_values, tree.notes = plan._keep_values, hierarchy.notes
+    scope = Scope(plan.only, plan._stand_in, chain=plan._chain)
+    tree.findings = [finding for finding in hierarchy.findings if scope.selects(finding.path)]
+    groups = {}
+    with closing(BlockHasher(hasher_for(tree.algorithm), plan)) as hasher:
+        for path in sorted(hierarchy.members, key=rules.path_order):
+            if not (scope.selects(path) or scope.passes_through(path)):
+                continue
+            member = hierarchy.members[path]
+            tree.nodes[path], attributes = _node(path, member, tree)
+            node, problems = tree.nodes[path], [member.problem] if member.problem else []
+            if node.kind is Kind.GROUP:
+                groups[path] = attributes
+            elif member.array and not problems:
+                problems = _hash_array(node, member.array, attributes, hasher, scope)
+            if problems:
+                node.problem, node.digest = problems[0].message, None
+                tree.findings += problems
+            plan.progress(0)
+    scope.fill_in(tree)
+    rules.roll_up(tree, groups)
+    return tree
+
+
+def _node(path: str, member: Member, tree: Tree) -> tuple[Node, bytes]:
+    """The node without its digests, and its attributes as its digest takes them."""
+    if member.problem and not member.array:
+        return Node(path, Kind.UNKNOWN), b""
+    new, node = hasher_for(tree.algorithm), Node(path, Kind.GROUP)
+    if array := member.array:
+        node.kind, node.datatype, node.shape = Kind.DATASET, array.codec.text, array.shape
+    names = sorted(member.attributes.keys() - EXCLUDED, key=rules.name_order)
+    stored = {name: member.attributes[name] for name in names}
+    node.attributes = {
+        name: Attribute(datatype, shape, new(data).digest())
+        for name, (datatype, shape, data) in stored.items()
+    }
+    if tree.has_values:
+        node.attribute_values = {
+            name: each.data for name, each in stored.items() if len(each.data) <= MAX_VALUE_BYTES
+        }
+    return node, b"".join(rules.text(name) + each.data for name, each in stored.items())
+
+
+def _hash_array(
+    node: Node, array: Array, attributes: bytes, hasher: BlockHasher, scope: Scope
+) -> list[Finding]:
+    """Give `node` its digests. Returns what could not be read."""
+    new, head, value = hasher.new, array.codec.head, b""
+    if math.prod(array.shape) == 1:
+        try:
+            value = bytes(encoded(array.read(all_of(array.shape))))
+        except Exception as error:
+            return [failure(node.path, all_of(array.shape), error)]
+        if hasher.plan._keep_values and len(value) <= MAX_VALUE_BYTES:
+            node.value = value
+    if not array.shape:
+        node.content = new(value).digest()
+        node.digest = rules.dataset_digest(new, head, (), value, attributes)
+        return []
+    grid = _grid(node.path, array, hasher.plan)
+    if grid.total > MAX_BLOCKS:
+        cause = f"it would have {grid.total} blocks, and the limit is {MAX_BLOCKS}"
+        return [unchecked("unsupported", node.path, cause, "Give a larger block shape.")]
+    wanted, table = scope.blocks_to_read(node.path, grid, len(new().digest()))
+    problems = hasher.fill(table, node.path, array, grid, wanted)
+    node.blocks = Blocks(grid.block, bytes(table))
+    node.digest = rules.dataset_digest(new, head, grid.counts, node.blocks.digests, attributes)
+    return problems
+
+
+def _grid(path: str, array: Array, plan: Plan) -> Grid:
+    """The user's block shape where it applies, else the recorded one, else the default."""
+    chunk = array.chunks.block if array.chunks else None
+    choice = chunk if plan._block_shape == "chunks" else plan._block_shape
+    for block in choice, (plan._recorded_shapes or {}).get(path):
+        if isinstance(block, tuple) and len(block) == len(array.shape):
+            return Grid(array.shape, block)
+    return Grid(array.shape, default_block_shape(array.shape, array.codec.width))
