@@ -2,17 +2,20 @@
 
 import os
 import stat
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from itertools import pairwise
 from typing import NamedTuple
+from unicodedata import normalize
 
+from adfmeta._digest.tree import last_name
 from adfmeta._errors import AdfmetaError
 from adfmeta._files import remote
+from adfmeta._files.names import member_path, place_of, stays_inside
 from adfmeta._files.remote import is_url, public
 from adfmeta._files.remote.protocol import NotFound
 from adfmeta._limits import MIB
-from adfmeta._platform import pread
+from adfmeta._platform import as_name, pread
 
 Span = tuple[int, int]  # of bytes: the first, and the one after the last
 
@@ -136,3 +139,17 @@ def clipped(spans: Iterable[Span], start: int, stop: int) -> list[Span]:
     return [
         (max(a, start) - start, min(b, stop) - start) for a, b in spans if a < stop and b > start
     ]
+
+
+def spellings(name: str) -> list[str]:
+    """The name, and then its other Unicode forms."""
+    return list(dict.fromkeys([name, normalize("NFC", name), normalize("NFD", name)]))
+
+
+def places_of(copy: str, names: Sequence[str], *, may_be_file: bool = False) -> list[str]:
+    """Where to look for a file that has one of `names`, in either Unicode form, in `copy`."""
+    if may_be_file and last_name(as_name(place_of(copy))) == last_name(names[0]):
+        return [copy]
+    forms = (form for name in names for form in spellings(name))
+    members = [member_path(copy, name) for name in dict.fromkeys(forms) if stays_inside(name)]
+    return [*members, copy] if may_be_file else members

@@ -58,18 +58,18 @@ class Mender:
             failure = finding_for(AdfmetaError(error.strerror or str(error), advice))
         except AdfmetaError as error:
             failure = finding_for(error)
-        return _unrepaired(found, failure.message)
+        return unrepaired(found, failure.message)
 
     def _mend(
         self, name: str, recorded: Tree, found: Outcome, others: list[Copy], stack: ExitStack
     ) -> Outcome:
         top = recorded.nodes["/"]
         if recorded.findings or not (recorded.file_bytes or top.digest or top.target):
-            return _unrepaired(found, "its record has no sound digest to prove a repair by")
+            return unrepaired(found, "its record has no sound digest to prove a repair by")
         target = target_at(self.root, name, self.shelf)
         if top.kind is Kind.SYMLINK:
             if isinstance(target, InBucket):
-                return _unrepaired(found, "a bucket holds no symbolic link")
+                return unrepaired(found, "a bucket holds no symbolic link")
             kept = None if self.dry_run else target.install_link(top.target or "")
             return self._repaired(found, recorded, Repair({}, kept), Checked("a symbolic link"))
         draft = stack.enter_context(temporary_draft() if self.dry_run else target.draft())
@@ -79,7 +79,7 @@ class Mender:
                 if (assembly := Assembly(draft.descriptor, goal, own, others)).run():
                     break
             else:
-                return _unrepaired(found, _loss(assembly.lost, others, goal.size), assembly.lost)
+                return unrepaired(found, _loss(assembly.lost, others, goal.size), assembly.lost)
         if not (assembly.taken or own.problem) and own.size == os.fstat(draft.descriptor).st_size:
             return _intact(found, recorded, proof)  # the check met a passing fault
         sources = {copy.label: united(spans) for copy, spans in assembly.taken.items()}
@@ -157,7 +157,8 @@ def _loss(lost: list[Span], others: list[Copy], size: int | None) -> str:
     return "; ".join(remarks)
 
 
-def _unrepaired(found: Outcome, cause: str, lost: Sequence[Span] = ()) -> Outcome:
+def unrepaired(found: Outcome, cause: str, lost: Sequence[Span] = ()) -> Outcome:
+    """What the check `found`, after a finding that says why the file stays so."""
     ranges = tuple(united(lost)) or None
     message = f"not repaired: {cause}"
     finding = Finding(FindingKind.REFUSED, "/", message, status=found.status, byte_ranges=ranges)
