@@ -13,7 +13,7 @@ from adfmeta._errors import AdfmetaError
 from adfmeta.engines._base import Engine, Plan, Source, read_pieces, source_name
 
 _DATA = re.compile("adf|asdf|cdt|cxi|h5|h5ad|h5mu|hdf5|hdt|he5|loom|nc|nc4|nwb|nx5|nxs")
-_OTHER_DATA = (b"CDF", b"\x0e\x03\x13\x01")  # netCDF-3 and HDF4 go by such names too
+_OTHER_DATA = (b"CDF", b"\x0e\x03\x13\x01")  # other kinds of netCDF, and HDF4, are named so too
 # The extensions of text, and of the markers that programs leave. These may rightly be empty.
 _TEXT = re.compile(
     "bat|c|cfg|complete|conf|css|csv|done|empty|err|failed|flag|h|html?|ini|js|jsonl?|keep|lck|"
@@ -71,7 +71,7 @@ def seems_lost(name: str, pieces: Iterator[bytes]) -> str | None:
 
 def unknown_format(source: Source, broken_engines: Sequence[str] = ()) -> AdfmetaError:
     """The error for a named file that no engine recognizes."""
-    cause = f"{source_name(source)} has no signature of HDF5, ASDF, Cryptdatum or HDT"
+    cause = f"{source_name(source)} has no signature of HDF5, netCDF-3, ASDF, Cryptdatum or HDT"
     return AdfmetaError(
         "; ".join([cause, *broken_engines]),
         "Name such a file; a description goes after --against. `describe` covers a file of any "

@@ -121,10 +121,10 @@ def test_another_unicode_form_is_the_same_name_unless_both_exist(old, new):
 
 
 def test_a_single_file_of_any_format_is_described():
-    Path("old.nc").write_bytes(b"CDF\1" + bytes(28))
+    Path("old.nc").write_bytes(b"\x0e\x03\x13\x01" + bytes(28))
     description = adfmeta.describe("old.nc")
     assert kinds(description, "old.nc") == {}
-    Path("old.nc").write_bytes(b"CDF\1" + bytes(29))
+    Path("old.nc").write_bytes(b"\x0e\x03\x13\x01" + bytes(29))
     assert kinds(description, "old.nc") == {"old.nc": ["value"]}
 
 

@@ -17,7 +17,10 @@ class Netcdf3Engine(ArrayEngine):
     canonicalization = NETCDF_3
 
     def recognizes(self, file: BinaryIO) -> bool:
-        return file.read(4) in (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+        """The magic number, and after the count of records the tag of the dimensions, if any."""
+        start = file.read(16)
+        at = {b"CDF\x01": 8, b"CDF\x02": 8, b"CDF\x05": 12}.get(start[:4])
+        return at is not None and int.from_bytes(start[at : at + 4]) in (0, 10)
 
     @contextmanager
     def opened(self, source: Source, plan: Plan) -> "Iterator[Hierarchy]":
