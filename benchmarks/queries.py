@@ -21,7 +21,7 @@ from adfmeta._digest.tree import Blocks, Kind, Node, Tree
 from adfmeta._graph.description.save import write_description
 from adfmeta._graph.description.write import describe_turtle
 from adfmeta._graph.history.append import append_entry
-from adfmeta._graph.history.last_checks import LastChecks
+from adfmeta._graph.history.summary import read_summary
 from adfmeta._graph.io.load import read_quads
 from adfmeta._graph.io.rdflib_bridge import to_rdflib
 from adfmeta._graph.run import Run
@@ -75,9 +75,9 @@ def _nights(folder: Path) -> Iterator[Figure]:
     new = _report(folder, _tree(len(reports), 0), is_damaged=False)
 
     def choose(log: Path) -> None:
-        checks = LastChecks(log)
-        due = [file for file in [*reports, new] if not checks.of(file.path, file.digest)]
-        assert due == [new]
+        checks = read_summary(log).files
+        due = [key for key, file in checks.items() if file.state.is_due(0)]
+        assert (len(checks), due) == (len(reports), [])
 
     def append(log: Path) -> None:
         for number in range(3):  # one of which may have to write a summary

@@ -4,22 +4,24 @@ import math
 import os
 import re
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from itertools import accumulate
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from adfmeta._check.membership import Job
+from adfmeta._check.matching import Job, unverifiable
 from adfmeta._digest.tree import hexadecimal
 from adfmeta._errors import AdfmetaError
 from adfmeta._files.remote import is_url
 from adfmeta._files.targets import may_exist
-from adfmeta._graph.history.last_checks import LastChecks
-from adfmeta._report.audit import NEVER, Audit, RunNote
-from adfmeta._types import StrPath
+from adfmeta._report.audit import NEVER, Age, Audit, RunNote
 from adfmeta._workers.request import Result
 from adfmeta.engines._base import is_path
+from adfmeta.engines._registry import PLAIN, engine_for
+
+if TYPE_CHECKING:
+    from adfmeta._check.logbook import Logbook
 
 _AMOUNT = re.compile(r"\s*([0-9]{1,15}(?:\.[0-9]+)?)\s*([a-z]*)\s*", re.IGNORECASE)
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800, "y": 31557600}
@@ -29,10 +31,9 @@ _BYTES = {"b": 1} | {
     for unit, base in (("b", 1000), ("ib", 1024))
 }
 _LONGEST = timedelta(days=365_000)
-_LONG_AGO = datetime.min.replace(tzinfo=UTC)
 
 # Gives each job with its result, in any order. Closing it gives up the work that is under way.
-Check = Callable[[Sequence[Job]], Generator[tuple[Job, Result], None, None]]
+Check = Callable[[list[Job]], Generator[tuple[Job, Result], None, None]]
 
 
 class Schedule(NamedTuple):
@@ -43,7 +44,8 @@ class Schedule(NamedTuple):
 
     @classmethod
     def of(cls, due: str | timedelta | None, budget: str | timedelta | int | None) -> "Schedule":
-        """
+        """From the options' texts or values. Raises for one that is no age or budget.
+
         >>> Schedule.of("90d", "1.5 GB")
         Schedule(due=datetime.timedelta(days=90), budget=1500000000)
         """
@@ -74,102 +76,132 @@ def _amount(text: str) -> timedelta | int | None:
 
 
 class Auditor:
-    """Reads the log when it is made, and counts a budget of time from then."""
+    """Chooses the files to check. It counts a budget of time from when it is made.
 
-    def __init__(self, schedule: Schedule, log: StrPath | None) -> None:
-        if schedule.due is not None and log is None:
-            raise AdfmetaError(
-                "--due goes by the checks in a history", "Name one with --log; it may be new."
-            )
-        self._schedule, self._started = schedule, time.monotonic()
-        self._checks = None if log is None else LastChecks(log)
+    With `is_exact`, only earlier checks that were as strict count. `last_checks` is filled for
+    each job that passes through `note_last_check`.
+    """
 
-    def state(self, jobs: Sequence[Job]) -> Audit:
-        """For a run that checks all `jobs`."""
-        return Audit(last_checks=self._last_intact(jobs))
+    def __init__(self, schedule: Schedule, logbook: "Logbook | None", is_exact: bool) -> None:
+        self._schedule, self._logbook, self._is_exact = schedule, logbook, is_exact
+        self._started = time.monotonic()
+        self.last_checks: dict[str, datetime | None] = {}
 
-    def results(
-        self, jobs: Sequence[Job], check: Check, is_never_logged: Callable[[Job], bool]
-    ) -> Iterator[Result]:
-        """Checks what is due, as far as the budget goes. The first file is always finished.
+    def note_last_check(self, job: Job) -> float:
+        """When the job's file was last found intact, if that still holds for its entry, or 0."""
+        if not self._logbook:
+            return 0
+        known = self._logbook.of(job.file.shown)
+        intact = known.state.last_intact
+        if self._is_exact and known.state.intact_exact < intact:
+            intact = 0
+        if intact and job.entry:  # only now, as looking up an entry takes time
+            digest = hexadecimal(job.entry.summary.digest)
+            intact = intact if digest is None or digest in known.expected else 0
+        if not self.last_checks.get(job.file.shown):
+            when = datetime.fromtimestamp(intact, UTC) if intact else None
+            self.last_checks[job.file.shown] = when
+        return intact
 
-        A job that `is_never_logged` would stay first in line, so it does not count as due.
+    def results(self, work: Iterable[Job | Result], check: Check) -> Iterator[Result]:
+        """Passes on what is no job, and checks what is due as far as the budget goes.
+
+        Open damage and files of another size come first. They get half the budget, or a large
+        file that keeps failing would use up every night's.
         """
-        now, age = datetime.now(UTC), self._schedule.due
-        last = self._last_intact(jobs)
+        age = self._schedule.due
+        checked_since = time.time() - age.total_seconds() if age else math.inf
+        urgent: list[Job] = []
         due: list[Job] = []
-        unlogged: list[Job] = []
-        for job in jobs:
-            intact = last.get(job.file.shown)
-            if not (intact and age and now - intact < age and _is_there(job)):
-                (unlogged if is_never_logged(job) else due).append(job)
-        yield from (result for _, result in check(unlogged))
-        # A file that fails stays due, but goes to the back, or it would use up every budget.
-        due.sort(key=self._last_tried)
-        left, deadline = {id(job): job for job in due}, self._deadline()
-        with closing(check(self._affordable(due))) as checked:
+        never_logged: list[Job] = []  # these would stay first in line
+        not_due = 0
+        for item in work:
+            if not isinstance(item, Job):
+                yield item
+                continue
+            is_due = self.note_last_check(item) <= max(checked_since, 0)
+            if self._is_urgent(item):
+                urgent.append(item)
+            elif is_due or not _is_as_recorded(item):
+                (never_logged if _has_no_sums(item) else due).append(item)
+            else:
+                not_due += 1
+        yield from (result for _, result in check(never_logged))
+        total = self._budget_now()
+        half = total / 2 if due else total
+        left, spent = yield from self._within(half, sorted(urgent, key=self._last_tried), check)
+        for job in left:
+            if _has_other_size(job):
+                yield unverifiable(job.file.shown, "its size changed; it is left for the next run")
+        rest = max(total - spent, total / 2) if total < math.inf else total
+        left += (yield from self._within(rest, sorted(due, key=self._last_tried), check))[0]
+        if left and not self._logbook:
+            yield RunNote("without --log, the next run cannot go on from here")
+        oldest = min(map(self._last_tried, left), default=None)
+        waited: Age = timedelta(seconds=time.time() - oldest) if oldest else NEVER
+        yield Audit(len(left), waited if left else None, not_due, self.last_checks)
+
+    def _within(
+        self, budget: float, jobs: list[Job], check: Check
+    ) -> Generator[Result, None, tuple[list[Job], float]]:
+        """Returns the jobs that are left, and what was spent. The first is always finished."""
+        start, left = time.monotonic(), {id(job): job for job in jobs}
+        is_bytes = isinstance(self._schedule.budget, int)
+        if is_bytes:
+            fitting = sum(size <= budget for size in accumulate(job.file.size for job in jobs))
+            jobs = jobs[: max(fitting, 1)]
+        with closing(check(jobs)) as checked:
             for job, result in checked:
                 yield result
                 del left[id(job)]
-                if time.monotonic() >= deadline and id(due[0]) not in left:
+                if not is_bytes and time.monotonic() >= start + budget and id(jobs[0]) not in left:
                     break
-        yield from map(RunNote, self._notes(list(left.values())))
-        oldest = min(map(self._last_tried, left.values()), default=None)
-        yield Audit(
-            deferred=len(left),
-            oldest_deferred=NEVER if oldest == _LONG_AGO else now - oldest if oldest else None,
-            not_due=len(jobs) - len(due) - len(unlogged),
-            last_checks=last,
-        )
+        spent = sum(job.file.size for job in jobs) if is_bytes else time.monotonic() - start
+        return list(left.values()), spent
 
-    def _affordable(self, due: list[Job]) -> list[Job]:
+    def _budget_now(self) -> float:
+        """In bytes or seconds. The checks get half the time at least, however long listing took."""
         budget = self._schedule.budget
-        if not isinstance(budget, int):
-            return due
-        fitting = sum(size <= budget for size in accumulate(job.file.size for job in due))
-        return due[: max(fitting, 1)]
+        if not isinstance(budget, timedelta):
+            return budget or math.inf
+        seconds = budget.total_seconds()
+        return max(seconds - (time.monotonic() - self._started), seconds / 2)
 
-    def _deadline(self) -> float:
-        """The checks get half the time at least, however long it took to list the files."""
-        budget = self._schedule.budget
-        seconds = budget.total_seconds() if isinstance(budget, timedelta) else math.inf
-        return max(self._started + seconds, time.monotonic() + seconds / 2)
+    def _is_urgent(self, job: Job) -> bool:
+        if not self._logbook:
+            return _has_other_size(job)
+        known = self._logbook.of(job.file.shown)
+        # A repacked file has another size every night, and a lenient check has seen it.
+        was_repacked = not self._is_exact and known.state.intact > known.state.intact_exact
+        return known.needs_action or (not was_repacked and _has_other_size(job))
 
-    def _notes(self, left: list[Job]) -> Iterator[str]:
-        if not self._checks:
-            if left:
-                yield "without --log, the next run cannot go on from here"
-            return
-        yield from self._checks.notes
-        paths = (job.file.shown for job in left)
-        failed = [path for path in paths if self._checks.tried(path) and not self._checks.of(path)]
-        if failed:
-            more = f" and {len(failed) - 1:,} more" if failed[1:] else ""
-            yield f"left for later, though it failed its last check or changed: {failed[0]}{more}"
-
-    def _last_intact(self, jobs: Sequence[Job]) -> dict[str, datetime | None]:
-        """By each file's path. Only a check against one of its present records counts."""
-        if not self._checks:
-            return {}
-        last: dict[str, datetime | None] = {}
-        for file, record, _ in jobs:
-            intact = self._checks.of(file.shown)
-            if intact and record:  # only now, as looking up a record takes time
-                intact = self._checks.of(file.shown, hexadecimal(record.summary.digest))
-            last[file.shown] = last.get(file.shown) or intact
-        return last
-
-    def _last_tried(self, job: Job) -> datetime:
-        return (self._checks and self._checks.tried(job.file.shown)) or _LONG_AGO
+    def _last_tried(self, job: Job) -> float:
+        return self._logbook.of(job.file.shown).state.tried if self._logbook else 0
 
 
-def _is_there(job: Job) -> bool:
-    """What is lost is reported on every run: also a named file, and one that became a link."""
-    file, record, _ = job
-    if file.link is not None and record:
-        recorded = record.summary
+def _has_other_size(job: Job) -> bool:
+    file, entry, _ = job
+    stored = entry.summary.file_bytes if entry and entry.record.has_byte_digests else None
+    is_known = file.listed or file.size or not is_url(file.source)  # a server need not state it
+    return bool(stored and is_known and stored.size != file.size)
+
+
+def _is_as_recorded(job: Job) -> bool:
+    """By what the listing shows. A lost file and a changed link are reported on every run."""
+    file, entry, _ = job
+    if file.link is not None and entry:
+        recorded = entry.summary
         is_same = recorded.nodes["/"].target == file.link
         return is_same and bool(recorded.missing_files or may_exist(file.source))
     if file.listed or is_url(file.source) or not is_path(file.source):
-        return not file.obstacle
-    return os.path.exists(file.source)
+        return not (file.obstacle or _has_other_size(job))
+    return os.path.exists(file.source) and not _has_other_size(job)
+
+
+def _has_no_sums(job: Job) -> bool:
+    if job.entry or is_url(job.file.source):
+        return False
+    try:
+        return bool(job.file.obstacle) or engine_for(job.file.source) is PLAIN
+    except AdfmetaError:
+        return False

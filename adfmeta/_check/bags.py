@@ -14,14 +14,8 @@ from adfmeta._digest.findings import FileProblem, Finding, FindingKind
 from adfmeta._digest.outcome import Checked, FileReport, Outcome, counted
 from adfmeta._errors import Status
 from adfmeta._files.file import SKIP, File
-from adfmeta._files.listing import (
-    Choice,
-    is_excluded,
-    is_under,
-    list_files,
-    listing_order,
-    member_path,
-)
+from adfmeta._files.listing import Choice, list_files
+from adfmeta._files.names import is_among, is_excluded, member_path, sort_key
 from adfmeta._files.remote import exists, is_url, public
 from adfmeta._records.bag_tags import DECLARATION, FETCH, INFO, MANIFEST, PAYLOAD, BagTags, Manifest
 from adfmeta._session import current
@@ -85,7 +79,7 @@ class _Bag:
     def _checked(
         self, names: set[str], readable: set[str], dispatcher: Dispatcher
     ) -> Iterator[Result]:
-        ordered = sorted(names, key=listing_order)
+        ordered = sorted(names, key=sort_key)
         algorithms = {m.algorithm for m in self._tags.manifests if not names.isdisjoint(m.digests)}
         work = (Request(self._files[name], Plan()) for name in ordered if name in readable)
         digests = dispatcher.each(partial(steady_digests, algorithms=algorithms), work, split=False)
@@ -154,7 +148,7 @@ class _Bag:
             yield file.failure
         elif not is_listed:
             return
-        elif file or is_under(name, self._closed):
+        elif file or is_among(name, self._closed):
             yield _not_followed().finding
         elif name in self._tags.to_fetch:
             message = f"the bag is incomplete: {FETCH} lists this file, and it has not been fetched"

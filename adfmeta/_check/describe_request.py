@@ -6,17 +6,22 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from adfmeta._errors import AdfmetaError
-from adfmeta._files.listing import Choice, is_folder, is_inside, place_of
+from adfmeta._files.listing import Choice, is_folder
+from adfmeta._files.names import is_inside, place_of
 from adfmeta._files.remote import is_url, public
 from adfmeta._graph.io.formats import output_format
 from adfmeta._protect import refuse_overwriting
+from adfmeta._records.sources import kind_of
 from adfmeta._types import StrPath
 from adfmeta.engines._base import Plan, Source, is_path
 
 
 @dataclass(frozen=True)
 class DescribeRequest:
-    """The arguments of `describe`, from Python or the command line."""
+    """The arguments of `describe`, from Python or the command line.
+
+    `accept` implies `update` where there is an output to update.
+    """
 
     sources: Sequence[Source]
     output: StrPath | None
@@ -30,10 +35,15 @@ class DescribeRequest:
     log: StrPath | None
     agent: str | None
     reason: str | None
+    dry_run: bool = False
 
     def __post_init__(self) -> None:
         check_output(self.output, self.format, self.sources, self.log)
-        if self.update and (self.output is None or os.fspath(self.output) == "-"):
+        if self.dry_run and not (self.update or self.accept):
+            raise AdfmetaError("--dry-run shows what an update would take in", "Give --accept.")
+        if self.accept and self.has_output_file:
+            object.__setattr__(self, "update", True)
+        if (self.update or (self.accept and self.log is None)) and not self.has_output_file:
             raise AdfmetaError("there is no description to update", "Name one as the output.")
         for place in map(place_of, self.sources if self.root is not None else ()):
             if not is_inside(root := place_of(self.root), place) or not is_folder(self.root):
@@ -41,7 +51,15 @@ class DescribeRequest:
 
     @property
     def own_files(self) -> list[StrPath | None]:
+        """Those that are no members of a described folder."""
         return [self.output, self.log]
+
+    @property
+    def has_output_file(self) -> bool:
+        """Whether the output is, or will be, a regular file."""
+        if self.output is None or os.fspath(self.output) in ("-", "/dev/stdout"):
+            return False
+        return os.path.isfile(self.output) or not os.path.exists(self.output)
 
     @property
     def replaced(self) -> StrPath | None:
@@ -65,13 +83,12 @@ def check_output(
 
 
 def _is_description(path: str) -> bool:
-    from adfmeta._check.graph_sources import is_data
     from adfmeta._graph.description.contents import open_contents
 
     if not os.path.getsize(path):
         return True
     with suppress(AdfmetaError):
-        if not is_data(path):
+        if not kind_of(path).is_data:
             with open_contents(path) as contents:
-                return bool(contents)
+                return bool(contents.some_names(1))
     return False

@@ -1,4 +1,4 @@
-"""Describing files and folders, for `describe` and each verb that takes data as a graph."""
+"""Describing files, for `describe` and each verb that takes data as a graph."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
@@ -6,18 +6,15 @@ from itertools import chain
 
 from adfmeta._check.options import announce
 from adfmeta._check.tasks.describe import describe_file, unopened_tree
-from adfmeta._digest.findings import Finding, FindingKind
-from adfmeta._digest.outcome import FileReport, Outcome
-from adfmeta._digest.tree import Kind, Tree, hexadecimal
+from adfmeta._digest.outcome import Outcome
+from adfmeta._digest.tree import Kind, Tree
 from adfmeta._errors import Status
 from adfmeta._files.file import File
 from adfmeta._files.listing import Choice, default_root, is_folder, list_files
 from adfmeta._graph.description.fingerprint import Settings
 from adfmeta._graph.description.write import TurtleFragment, describe_turtle
-from adfmeta._graph.io.turtle import checked_base
 from adfmeta._graph.run import Run
 from adfmeta._platform import as_name
-from adfmeta._types import StrPath
 from adfmeta._workers.dispatch import Dispatcher
 from adfmeta._workers.request import Request, Result, Skipped
 from adfmeta.engines._base import Plan, Source
@@ -32,37 +29,30 @@ def turtle_of(
     run: Run,
     base: str | None,
     report: Callable[[Result], None],
-    outputs: Sequence[StrPath | None] = (),
-    *,
-    choice: Choice = Choice(keep_links=True),  # noqa: B008
-    root: str | None = None,
-    earlier: Callable[[File], Tree | None] = lambda file: None,
 ) -> Iterator[bytes] | None:
-    """The description in chunks, made as they are taken. None if no file could be read.
-
-    `earlier` gives a file's entry in a description that this one replaces.
-    """
+    """A description that nobody keeps, in chunks. None if no file could be read."""
+    choice = Choice(keep_links=True)
 
     def files() -> Iterator[Described]:
-        announce(list_files(sources, outputs, choice, root))
-        work = (Request(e, plan, earlier(e)) for e in list_files(sources, outputs, choice, root))
-        for file, described, result in describe_each(work, dispatcher, run, base):
-            report(result)
-            if described:
-                yield described
-            elif isinstance(result, FileReport) and (
-                file.listed or result.status is not Status.ERROR
-            ):
-                yield unopened_tree(file.name, plan, result.findings[0])
+        announce(list_files(sources, (), choice))
+        work = (Request(file, plan) for file in list_files(sources, (), choice))
+        for file, described, outcome in describe_each(work, dispatcher, run, base):
+            report(outcome.report(file.shown) if outcome else Skipped(file.shown))
+            yield from filter(None, [described or (outcome and stand_in(file, plan, outcome))])
 
-    checked_base(base)  # refused before any file is read
-    rest, first = files(), []
-    for described in rest:
-        first.append(described)
-        if isinstance(described, TurtleFragment) or described.nodes["/"].kind is not Kind.UNKNOWN:
-            has_folder = root is not None or any(map(is_folder, sources))
-            top = (root or default_root(sources)) if has_folder else None
-            return describe_turtle(chain(first, rest), run, base, settings_for(choice, top))
+    root = default_root(sources) if any(map(is_folder, sources)) else None
+    return as_turtle(files(), run, base, settings_for(choice, root))
+
+
+def as_turtle(
+    files: Iterator[Described], run: Run, base: str | None, settings: Settings
+) -> Iterator[bytes] | None:
+    """The description in chunks, made as they are taken. None if no file could be opened."""
+    first = []
+    for file in files:
+        first.append(file)
+        if isinstance(file, TurtleFragment) or file.nodes["/"].kind is not Kind.UNKNOWN:
+            return describe_turtle(chain(first, files), run, base, settings)
     return None
 
 
@@ -73,30 +63,26 @@ def describe_each(
     base: str | None,
     *,
     keeps_finished: bool = False,
-) -> Iterator[tuple[File, Described | None, Result]]:
-    """Each file with its description, if anything of it could be read, and its result.
+) -> Iterator[tuple[File, Described | None, Outcome | None]]:
+    """Each file with its description, if anything could be read, and its outcome unless skipped.
 
     With `keeps_finished`, an interruption first gives all files that were finished.
     """
     task = partial(describe_file, run=run, base=base)
     for file, result in dispatcher.each(task, work, writes=keeps_finished):
-        if isinstance(result, Skipped):
-            yield file, None, result
-            continue
-        described, outcome = (None, result) if isinstance(result, Outcome) else result
-        outcome.notes += (f"its entry was replaced: {each.message}" for each in outcome.accepted)
-        yield file, described, outcome.report(file.shown)
+        if isinstance(result, Skipped | Outcome):
+            yield file, None, result if isinstance(result, Outcome) else None
+        else:
+            yield file, *result
+
+
+def stand_in(file: File, plan: Plan, outcome: Outcome) -> Tree | None:
+    """The entry for a file that could not be read. A wrong path gets none."""
+    is_there = file.listed or outcome.status is not Status.ERROR
+    return unopened_tree(file.name, plan, outcome.findings[0]) if is_there else None
 
 
 def settings_for(choice: Choice, root: str | None) -> Settings:
-    """`root` is None where only single files are described."""
+    """What a description stores of its folder. `root` is None where it has only single files."""
     folder = "" if root is None else as_name(root).rpartition("/")[2] or "/"
     return Settings(choice.excludes, choice.follow_links, folder)
-
-
-def gone_file(shown: str, recorded: Tree) -> FileReport:
-    """For the log, an entry that a new description no longer has."""
-    digest = hexadecimal(recorded.digest)
-    gone = Finding(FindingKind.MISSING, "/", "the file is gone", expected=digest)
-    outcome = Outcome(accepted=[gone], algorithm=recorded.algorithm, recorded_digest=digest)
-    return outcome.report(shown)

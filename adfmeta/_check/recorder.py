@@ -8,9 +8,9 @@ from adfmeta._digest.findings import Finding, FindingKind
 from adfmeta._digest.outcome import FileReport
 from adfmeta._errors import AdfmetaError, DamagedError, Status, UnverifiableError
 from adfmeta._files.listing import is_folder
-from adfmeta._output import StrPath
 from adfmeta._report.audit import Audit
 from adfmeta._report.report import Report
+from adfmeta._types import StrPath
 from adfmeta._workers.request import Result, Skipped
 from adfmeta.engines._base import Source, source_name
 
@@ -43,6 +43,7 @@ class Results:
             self._log = RunLog(log, run, as_it_goes=run.action != "describe")
 
     def add(self, result: Result) -> None:
+        """Show a result, and log it if it is a file's."""
         if isinstance(result, FileReport):
             if self._unanswered:
                 path = os.path.abspath(result.path)
@@ -50,13 +51,18 @@ class Results:
                     self._unanswered.pop(path, None)
                     path = parent
                 self._unanswered.pop(path, None)
-            if self._log:
-                self._log.add(result)
-        elif isinstance(result, Audit) and (result.not_due or result.deferred):
+            self.log(result)
+        elif isinstance(result, Audit) and (result.needs_no_answer or result.deferred):
             self._unanswered.clear()  # that nothing is due is no failure
         self._show(result)
 
+    def log(self, file: FileReport) -> None:
+        """Log a result without showing it."""
+        if self._log:
+            self._log.add(file)
+
     def add_all(self, results: Iterable[Result]) -> None:
+        """`add` each of them as it comes."""
         for result in results:
             self.add(result)
 
@@ -85,19 +91,16 @@ class Results:
                 self._log.close(has_failed=error is not None)
 
 
-def reported(
-    results: Iterable[Result],
-    sources: Sequence[Source],
-    log: StrPath | None = None,
-    run: "Run | None" = None,
-) -> Report:
+def reported(results: Iterable[Result], sources: Sequence[Source]) -> Report:
+    """Like `collect`, with a result for each folder among `sources` that has none."""
     found: list[Result] = []
-    with Results(sources, log, run, found.append) as taken:
+    with Results(sources, None, None, found.append) as taken:
         taken.add_all(results)
     return collect(found)
 
 
 def collect(results: Iterable[Result]) -> Report:
+    """The Report of a run's results."""
     report = Report()
     for result in results:
         if isinstance(result, Skipped):
@@ -118,6 +121,7 @@ def raise_if_alone(report: Report, sources: Sequence[Source], *statuses: Status)
 
 
 def error_for(file: FileReport) -> AdfmetaError:
+    """The exception that stands for a file's findings."""
     kind = {Status.DAMAGED: DamagedError, Status.UNVERIFIABLE: UnverifiableError}
     causes = [f.message if f.path == "/" else f"{f.path}: {f.message}" for f in file.findings]
     if len(causes) > _FINDINGS_IN_AN_ERROR:

@@ -1,131 +1,139 @@
-"""The two sides of a diff, and which of their files belong together."""
+"""The two sides of a diff: each is a record, and the merge says which files belong together."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from adfmeta._check.membership import added_file, missing_file
-from adfmeta._check.moves import Moves, by_content
+from adfmeta._check.matching import missing_file
+from adfmeta._check.merge import merge
+from adfmeta._check.moves import by_content, explain_moves
 from adfmeta._check.pairs import Comparison, Pair, Version
+from adfmeta._digest.findings import Finding, FindingKind
 from adfmeta._digest.outcome import FileReport
 from adfmeta._digest.tree import Kind, Tree
 from adfmeta._errors import AdfmetaError
 from adfmeta._files.file import SKIP, File
-from adfmeta._files.listing import (
-    Choice,
-    is_clutter,
-    is_excluded,
-    is_folder,
-    is_inside,
-    is_under,
-    list_files,
-    listing_order,
-    place_of,
-)
-from adfmeta._records.catalog import Catalog, match_forms, prefix_within
+from adfmeta._files.listing import is_folder
+from adfmeta._files.names import is_among, is_clutter, is_excluded, joined, place_of, sort_key
+from adfmeta._records.folder import FreshRecord
+from adfmeta._records.record import Entry, Record
+from adfmeta._records.root import Locator, Part
 from adfmeta._report.audit import RunNote
 from adfmeta._types import StrPath
 from adfmeta._workers.request import Result, Skipped
 from adfmeta.engines._base import Source
 
-
-class Side(NamedTuple):
-    """A side's files by name. `has_links` is false for a record that left symbolic links out."""
-
-    files: Mapping[str, Version]
-    is_folder: bool
-    has_links: bool = True
+_PAIRS_AT_ONCE = 2000  # their trees are in memory together
 
 
-def listed_side(
-    source: Source, outputs: Sequence[StrPath | None], follow_links: bool = False
-) -> Side:
-    found = list_files([source], outputs, Choice(follow_links=follow_links, keep_links=True))
-    return Side({file.name: file for file in found}, is_folder(source))
+def version_of(entry: Entry) -> Version:
+    """The file to read, or else what is recorded of it."""
+    return entry.file or entry.tree
 
 
-def described_side(catalog: Catalog, names: Mapping[str, str] | None = None) -> Side:
-    """`names` gives the recorded name for each name of the side. By default it has all files."""
-    if catalog.is_empty:
+class Member(NamedTuple):
+    """An entry under the name that it has on its side."""
+
+    name: str
+    entry: Entry
+
+
+def members_of(record: Record) -> Iterator[Member]:
+    """All of a record, sorted. Raises if it is a description of no file."""
+    if not isinstance(record, FreshRecord) and not record.some_names(1):
         raise AdfmetaError(
-            f"{catalog.label} describes no file", "Give a graph that `describe` wrote."
+            f"{record.label} describes no file", "Give a graph that `describe` wrote."
         )
-    records = catalog.records
-    names = {name: name for name in records.names()} if names is None else names
-    trees = {name: records.versions(recorded)[-1] for name, recorded in names.items()}
-    return Side(trees, False, catalog.has_links)
+    return (Member(entry.name, entry) for entry in record.entries())
 
 
-def data_and_its_records(
-    source: Source, catalog: Catalog, outputs: Sequence[StrPath | None]
-) -> tuple[Side, Side]:
-    """Raises FileProblem where the place of `source` in the description is not certain."""
-    settings = catalog.records.settings
-    data = listed_side(source, outputs, settings.follow_links)
-    if not data.is_folder:
-        name = catalog.name_of(source)
-        return data, described_side(catalog, None if name is None else {name: name})
-    place = place_of(source)
-    root = catalog.root_of(source, data.files) or place
-    described = described_side(catalog, catalog.names_in(root, source))
-    prefix = prefix_within(root, place) if is_inside(root, place) else ""
-    counted = {
-        name: file
-        for name, file in data.files.items()
-        if name in described.files or not is_excluded(prefix + name, settings.excludes)
-    }
-    return data._replace(files=counted), described
+def data_and_its_entries(
+    source: Source, record: Record, outputs: Sequence[StrPath | None]
+) -> tuple[Iterator[Member], Iterator[Member]]:
+    """Raises FileProblem where the place of `source` in the record is not certain."""
+    data = members_of(FreshRecord(source, outputs, record.settings.follow_links))
+    locator, everything = Locator(record), members_of(record)
+    if not is_folder(source):
+        entry = locator.entry_for(source)
+        return data, iter([Member(entry.name, entry)]) if entry else everything
+    part = Part.of(record, locator.root_for(source) or place_of(source), source)
+    counted = (
+        member
+        for member in data
+        if not is_excluded(name := joined(part.top, member.name), record.settings.excludes)
+        or name in record
+    )
+    return counted, (Member(*each) for each in part.entries())
 
 
-def compare_folders(old: Side, new: Side, comparison: Comparison) -> Iterator[Result]:
-    """The results in the order of a listing, and then what was skipped."""
+def compare_folders(
+    old: Iterable[Member], new: Iterable[Member], comparison: Comparison, *, has_links: bool
+) -> Iterator[Result]:
+    """The files on both sides in the order of a listing, then the others, then what was skipped.
+
+    `has_links` is false if one side is a record that left symbolic links out.
+    """
     skipped: list[Result] = []
-    before, after = _comparable(old, new, skipped), _comparable(new, old, skipped)
-    if not (before or after):
+    pairs: list[Pair] = []
+    lost: dict[str, Version] = {}
+    added: dict[str, Version] = {}
+    unlisted: dict[str, File] = {}
+    is_empty = True
+    for before, after in merge(_regular(old, skipped), _regular(new, skipped)):
+        is_empty = False
+        one, other = (member and version_of(member.entry) for member in (before, after))
+        name = (after or before).name  # type: ignore[union-attr]
+        if closed := next(filter(_is_unlisted, (one, other)), None):
+            unlisted[name] = closed  # type: ignore[assignment]
+        elif one and other:
+            pairs.append(Pair(name, one, other))
+        elif (version := one or other) and not _is_left_out(
+            name, version, bool(other), has_links, skipped
+        ):
+            (lost if one else added)[name] = version
+        if len(pairs) >= _PAIRS_AT_ONCE:
+            yield from comparison.reports(pairs)
+            pairs = []
+    if is_empty:
         raise AdfmetaError("neither folder holds a file", "Check the paths.")
-    for name, other_form in match_forms(before, after).items():
-        before[name] = before.pop(other_form)
-
+    yield from comparison.reports(pairs)
     # Of a folder that cannot be listed, nothing is known to be missing or added.
-    unlisted = {
-        name: version
-        for name, version in (*before.items(), *after.items())
-        if isinstance(version, File) and version.obstacle and os.path.isdir(version.source)
-    }
     failures = comparison.read([(file, None) for file in unlisted.values()])
     found = {n: f for n, f in zip(unlisted, failures, strict=True) if isinstance(f, FileReport)}
-    for side in (before, after) if unlisted else ():
-        for name in [name for name in side if name in unlisted or is_under(name, unlisted)]:
-            del side[name]
-
-    pairs = [
-        Pair(name, before.pop(name), after.pop(name)) for name in list(before) if name in after
-    ]
-    found |= zip((pair.shown for pair in pairs), comparison.reports(pairs), strict=True)
-    for side in before, after:
-        for name, version in list(side.items()):
-            if is_clutter(name) and (side is after or isinstance(version, File)):
-                del side[name]
-                shown = version.shown if isinstance(version, File) else name
-                note = f"{shown} is on one side only; macOS and Windows leave such files behind"
-                skipped += Skipped(shown), RunNote(note)
-    found |= _unpaired(before, after, comparison)
-    yield from (found[name] for name in sorted(found, key=listing_order))
+    lost, added = ({n: v for n, v in s.items() if not is_among(n, unlisted)} for s in (lost, added))
+    found |= _unpaired(lost, added, comparison)
+    yield from (found[name] for name in sorted(found, key=sort_key))
     yield from skipped
 
 
-def _comparable(side: Side, other: Side, skipped: list[Result]) -> dict[str, Version]:
-    files = {}
-    for name, version in side.files.items():
-        if isinstance(version, File):
-            shown, is_link, is_special = version.shown, bool(version.link), version.obstacle == SKIP
+def _regular(side: Iterable[Member], skipped: list[Result]) -> Iterator[Member]:
+    for member in side:
+        if (file := member.entry.file) and file.obstacle == SKIP:
+            skipped.append(Skipped(file.shown))
         else:
-            shown, is_link, is_special = name, version.nodes["/"].kind is Kind.SYMLINK, False
-        if is_special or (is_link and not other.has_links and name not in other.files):
-            skipped.append(Skipped(shown))
-        else:
-            files[name] = version
-    return files
+            yield member
+
+
+def _is_unlisted(version: Version | None) -> bool:
+    return isinstance(version, File) and bool(version.obstacle) and os.path.isdir(version.source)
+
+
+def _is_left_out(
+    name: str, version: Version, is_new: bool, has_links: bool, skipped: list[Result]
+) -> bool:
+    """Whether a file on one side only is no difference. If so, it joins `skipped`."""
+    if isinstance(version, File):
+        shown, is_link = version.shown, version.link is not None
+    else:
+        shown, is_link = name, version.nodes["/"].kind is Kind.SYMLINK
+    if is_link and not has_links:
+        skipped.append(Skipped(shown))
+    elif is_clutter(name) and (is_new or isinstance(version, File)):
+        note = f"{shown} is on one side only; macOS and Windows leave such files behind"
+        skipped += Skipped(shown), RunNote(note)
+    else:
+        return False
+    return True
 
 
 def _unpaired(
@@ -140,12 +148,12 @@ def _unpaired(
         trees[file.name] = tree
     for file, tree, _ in by_content(_readable(added), [*trees.values()], comparison.dispatcher):
         arrivals[file.name] = tree
-    moves = Moves(trees)
-    for name, tree in arrivals.items():
-        moves.offer(name, name, tree)
-    found = {name: moves.reports.get(name) or added_file(name, comparison.label) for name in added}
-    found |= {name: missing_file(name, tree.digest) for name, tree in moves.lost.items()}
-    return found | {name: missing_file(name, None) for name in lost if name not in trees}
+    moved, still_lost = explain_moves(trees, arrivals)
+    message = f"the file was added: {comparison.label} does not list it"
+    found = {name: FileReport(name, [Finding(FindingKind.ADDED, "/", message)]) for name in added}
+    found |= {name: outcome.report(name) for name, outcome in moved.items()}
+    gone = [*still_lost, *(name for name in lost if name not in trees)]
+    return found | {name: missing_file(trees.get(name)).report(name) for name in gone}
 
 
 def _readable(files: dict[str, Version]) -> list[File]:

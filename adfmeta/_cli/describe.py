@@ -9,6 +9,7 @@ from typer import Exit, Option
 
 from adfmeta._cli import options as shared
 from adfmeta._cli.options import dispatching
+from adfmeta._errors import AdfmetaError
 from adfmeta._limits import STALL_TIMEOUT
 
 
@@ -38,11 +39,16 @@ def describe(
             help="Update, and take this file's or folder's state or absence. May repeat.",
         ),
     ] = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Only show what an update would take in.")
+    ] = False,
     root: shared.Root = None,
     exclude: shared.Exclude = None,
     follow_links: shared.FollowLinks = False,
     algorithm: shared.Algorithm = None,
     block_shape: shared.BlockShape = None,
+    as_json: shared.Json = False,
+    quiet: shared.Quiet = False,
     log: shared.Log = None,
     agent: shared.Agent = None,
     reason: shared.Reason = None,
@@ -66,22 +72,25 @@ def describe(
             printer.end_bar()
         write_description(turtle, output, format=format)
 
+    if as_json and output in ("-", "/dev/stdout"):
+        raise AdfmetaError("--json needs standard output for itself", "Name a file after -o.")
     request = DescribeRequest(
         paths,
         output,
         format=format,
         base=base,
         plan=replace(plan_for(algorithm, block_shape), _keep_values=metadata),
-        update=update or bool(accept),
+        update=update,
         accept=accept or (),
         root=root,
         choice=Choice(tuple(exclude or ()), follow_links, keep_links=True),
         log=log,
         agent=agent,
         reason=reason,
+        dry_run=dry_run,
     )
     with (
-        Printer(quiet=True, success="described") as printer,
+        Printer(as_json=as_json, quiet=True, only_problems=quiet, success="described") as printer,
         dispatching(jobs, scheduler, timeout) as dispatcher,
     ):
         run_describe(request, dispatcher, printer.add, write)

@@ -50,7 +50,7 @@ def diff(
     from adfmeta._verbs.diff import differences
 
     with (
-        Printer(as_json=as_json) as printer,
+        Printer(as_json=as_json, failure="differs") as printer,
         dispatching(jobs, None, timeout) as dispatcher,
         with_page(html, [old, new], printer) as show,
     ):

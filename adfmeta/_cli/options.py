@@ -40,6 +40,9 @@ FollowLinks = Annotated[
     bool, Option("--follow-links", help="Cover what symbolic links lead to, not the links.")
 ]
 Json = Annotated[bool, Option("--json", help="Print the answer as JSON.")]
+Quiet = Annotated[
+    bool, Option("--quiet", "-q", help="Print only what needs action: nothing if all is well.")
+]
 Html = Annotated[
     str | None, Option("--html", metavar="OUT", help="Also write a page that shows the damage.")
 ]

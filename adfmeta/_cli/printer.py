@@ -10,7 +10,7 @@ from adfmeta._cli.progress_bar import Bar
 from adfmeta._digest.findings import finding_for
 from adfmeta._digest.outcome import FileReport
 from adfmeta._errors import Status, explained, worst
-from adfmeta._report.audit import Audit, RunNote
+from adfmeta._report.audit import Audit
 from adfmeta._report.report import Report
 from adfmeta._report.text import Paint, file_lines, plain, printable
 from adfmeta._session import current, within
@@ -33,22 +33,29 @@ class Printer:
     """Prints each file's result, and at the end a summary. Use it as a context manager.
 
     With `quiet`, standard output belongs to something else: files that are fine print nothing,
-    and the others go to standard error.
+    and the others go to standard error. With `only_problems`, nothing is printed that needs no
+    action. `success` and `failure` are the verb's words for intact and damaged.
     """
 
     def __init__(
-        self, *, as_json: bool = False, quiet: bool = False, success: str = "intact"
+        self,
+        *,
+        as_json: bool = False,
+        quiet: bool = False,
+        only_problems: bool = False,
+        success: str = "intact",
+        failure: str = "damaged",
     ) -> None:
-        self._as_json, self._quiet, self._success = as_json, quiet, success
+        self._as_json, self._quiet, self._only_problems = as_json, quiet, only_problems
         self._stream = sys.stderr if quiet else sys.stdout
         self._statuses: list[Status] = []
         self._rest = Report()  # all but the files' results, which are not kept
-        self._rest._success = success
+        self._words = self._rest._success, self._rest._failure = success, failure
         self._bar = Bar()
         self._watching = ExitStack()
 
     def __enter__(self) -> "Printer":
-        if _is_terminal(sys.stderr):
+        if _is_terminal(sys.stderr) and not self._only_problems:
             session = current()._replace(expect=self._bar.expect, advance=self._bar.advance)
             self._watching.enter_context(within(session))
         return self
@@ -67,40 +74,48 @@ class Printer:
             raise known
 
     def end_bar(self) -> None:
+        """Remove the progress bar, before other output goes to the terminal."""
         self._bar.end()
 
     @property
     def exit_code(self) -> int:
+        """That of the run's verdict."""
         return self._status.exit_code
 
     @property
     def _status(self) -> Status:
-        all_deferred = self._rest.deferred and not self._statuses
-        return Status.UNVERIFIABLE if all_deferred else worst(self._statuses)
+        return self._rest._verdict(self._statuses)
 
-    def add(self, result: Result | Audit | RunNote) -> None:
+    def add(self, result: Result) -> None:
+        """Print a file's result now, and keep the rest for the summary."""
         if isinstance(result, Skipped):
             self._rest.skipped.append(result.path)
         elif isinstance(result, FileReport):
             self._add_file(result)
-        else:
+        elif isinstance(result, Audit) or result.needs_action or self._shows_all:
             self._rest._take(result)
+
+    @property
+    def _shows_all(self) -> bool:
+        return self._as_json or not self._only_problems
 
     def _add_file(self, result: FileReport) -> None:
         status = result.status
+        if status is Status.INTACT and not self._shows_all:
+            self._statuses.append(status)
+            return
         if self._as_json:
             opening = ",\n" if self._statuses else '{"files": [\n'
             self.write(opening + json.dumps(result.to_dict()))
         elif status is not Status.INTACT or not self._quiet:
             stream = sys.stderr if status is Status.ERROR else self._stream
-            self.write(
-                "\n".join(file_lines(result, _painter(stream), self._success)) + "\n", stream
-            )
+            self.write("\n".join(file_lines(result, _painter(stream), *self._words)) + "\n", stream)
         for note in () if self._as_json else result.notes:
             self.write(printable(f"{result.path}: note: {note}") + "\n", sys.stderr)
         self._statuses.append(status)
 
     def write(self, text: str | bytes, stream: TextIO | None = None) -> None:
+        """Write to `stream`, by default standard output, without spoiling the progress bar."""
         stream = stream or sys.stdout
         with self._bar.aside() if stream.isatty() else nullcontext():
             if isinstance(text, bytes):
@@ -116,5 +131,6 @@ class Printer:
             return
         for note in self._rest.notes:
             self.write(printable(f"note: {note}") + "\n", sys.stderr)
-        if line := self._rest._summary(self._statuses):
+        line = self._rest._summary(self._statuses)
+        if line and (self._shows_all or self._status is not Status.INTACT):
             self.write(line + "\n", self._stream)

@@ -38,6 +38,12 @@ def verify(
     root: shared.Root = None,
     exclude: shared.Exclude = None,
     follow_links: shared.FollowLinks = False,
+    ignore_missing: Annotated[
+        bool, Option("--ignore-missing", help="Skip recorded files that are not in the folder.")
+    ] = False,
+    ignore_added: Annotated[
+        bool, Option("--ignore-added", help="Skip files that the record does not list.")
+    ] = False,
     due: Annotated[
         str | None,
         Option(
@@ -58,7 +64,12 @@ def verify(
             help="Trust the record only if someone in this allowed_signers file signed it.",
         ),
     ] = None,
+    revoked: Annotated[
+        str | None,
+        Option("--revoked", metavar="FILE", help="Keys that vouch for nothing: a list or a KRL."),
+    ] = None,
     as_json: shared.Json = False,
+    quiet: shared.Quiet = False,
     html: shared.Html = None,
     head: Annotated[
         str | None,
@@ -76,31 +87,34 @@ def verify(
     Example: adfmeta verify run.h5 --against run.ttl --html report.html
     """
     from adfmeta._check.audit import Schedule
+    from adfmeta._check.matching import Membership
     from adfmeta._check.tasks.verify import Method
     from adfmeta._cli.printer import Printer
     from adfmeta._digest.ignore import Ignore
     from adfmeta._files.listing import Choice
     from adfmeta._verbs.verify import VerifyRequest, run_verify
 
-    with Printer(as_json=as_json) as printer:
+    with Printer(as_json=as_json, only_problems=quiet) as printer:
         request = VerifyRequest(
             paths,
             against=against or (),
             only=tuple(only or ()),
             method=Method(exact, deep, Ignore.of(ignore, ignore_bookkeeping), bool(html)),
             root=root,
-            choice=Choice(tuple(exclude or ()), follow_links),
+            membership=Membership(
+                Choice(tuple(exclude or ()), follow_links), [html], ignore_missing, ignore_added
+            ),
             schedule=Schedule.of(due, budget),
             signers=signers,
+            revoked=revoked,
             head=head,
             log=log,
             agent=agent,
             reason=reason,
-            page=html,
         )
         with (
             dispatching(jobs, scheduler, timeout) as dispatcher,
-            with_page(html, [*paths, *(against or ()), log, signers], printer) as show,
+            with_page(html, [*paths, *(against or ()), log, signers, revoked], printer) as show,
         ):
             run_verify(request, dispatcher, show)
     raise Exit(printer.exit_code)

@@ -34,6 +34,7 @@ class FindingKind(StrEnum):
     MOVED = "moved"
     NO_SUMS = "no-sums"
     NOT_COVERED = "not-covered"
+    OPEN = "open"
     READ_ERROR = "read-error"
     READING = "reading"
     REFUSED = "refused"

@@ -4,7 +4,7 @@ Engines and tasks give an Outcome, which has typed facts and no path. The verb t
 user named the file turns it into a FileReport, once, and only then is `checked` made text.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Self
 
@@ -81,6 +81,8 @@ class Outcome:
     size: int | None = field(default=None, kw_only=True)
     # The IRI of the described version that the file was checked against, or was described as.
     version: str | None = field(default=None, kw_only=True)
+    # Those of `uncovered` whose files have entries of their own in the same record.
+    in_record: Collection[Uncovered] = field(default=(), kw_only=True)
     # The selections of a partial check.
     only: tuple[str, ...] = field(default=(), kw_only=True)
     # The selections that a seal was updated for.
@@ -108,12 +110,17 @@ class Outcome:
     def status(self) -> Status:
         return worst(finding.status for finding in self.findings)
 
+    @property
+    def outside_record(self) -> list[Uncovered]:
+        """The parts that no entry of the record covers."""
+        return [part for part in self.uncovered if part not in self.in_record]
+
     def report(self, path: str) -> "FileReport":
         return FileReport(
             path,
             self.findings,
             checked=str(self.checked),
-            notes=[*self.notes, *notes_on(self.uncovered)],
+            notes=[*self.notes, *notes_on(self.outside_record)],
             algorithm=self.algorithm,
             digest=self.digest,
             recorded_digest=self.recorded_digest,

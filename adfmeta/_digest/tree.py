@@ -116,6 +116,10 @@ class Tree:
     has_values: bool = False
     # Whether `algorithm` was only told from the length of a digest in a checksum list.
     is_algorithm_guessed: bool = False
+    # What else `algorithm` may be, if it was told only from the length of the digest.
+    other_algorithms: tuple[str, ...] = ()
+    # Of a version in a history: the --block-shape of its run, as text.
+    chosen_blocks: str | None = None
     # What a repair needs to tell the good parts of the file's bytes from the bad.
     ranges: Ranges | None = None
     # The IRI of the described version that this one took the place of.

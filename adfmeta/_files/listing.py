@@ -3,7 +3,7 @@
 import os
 import re
 import stat
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -12,19 +12,14 @@ from adfmeta._errors import AdfmetaError
 from adfmeta._files import remote
 from adfmeta._files.file import SKIP, File
 from adfmeta._files.names import (
-    is_among,
-    is_anchored,
-    is_clutter,
     is_excluded,
     is_inside,
     joined,
-    member_path,
     name_within,
     normal_form,
     parent_of,
     place_of,
     sort_key,
-    stays_inside,
 )
 from adfmeta._files.remote import is_url, public
 from adfmeta._files.targets import is_absence, link_target, may_exist
@@ -32,33 +27,12 @@ from adfmeta._platform import as_name, common_folder, is_link
 from adfmeta._session import call, current
 from adfmeta._types import StrPath
 from adfmeta.engines._base import Source, is_path, source_name
+from adfmeta.engines._zarr.layout import ZarrStore
 
-__all__ = [
-    "Choice",
-    "as_sources",
-    "as_typed",
-    "default_root",
-    "is_anchored",
-    "is_clutter",
-    "is_excluded",
-    "is_folder",
-    "is_inside",
-    "is_under",
-    "list_files",
-    "listing_order",
-    "member_file",
-    "member_path",
-    "name_within",
-    "normal_form",
-    "own_files",
-    "parent_of",
-    "place_of",
-    "stays_inside",
-]
-
-# What adfmeta itself leaves in a folder while it works. Nothing takes these for data.
+# What adfmeta itself leaves in a folder: drafts, locks, and what a repair kept aside.
+# Nothing takes these for data.
 _is_working_file = re.compile(
-    r"\.adfmeta-[0-9a-f]{12}\.part|.*\.adfmeta-(?:journal|lock)", re.DOTALL
+    r"\.adfmeta-(?:(?:repair-)?[0-9a-f]{12}\.part|damaged)|.*\.adfmeta-(?:journal|lock)", re.DOTALL
 ).fullmatch
 
 
@@ -80,6 +54,8 @@ class _Folder(NamedTuple):
 
 def is_folder(source: Source) -> bool:
     """Whether `source` is a folder on disk, or a prefix in a bucket."""
+    if isinstance(source, ZarrStore):
+        return False
     if is_url(source):
         return remote.is_folder(source)
     return is_path(source) and os.path.isdir(source)
@@ -256,10 +232,3 @@ def _unreadable(path: str, name: str, error: OSError) -> File:
     cause = f"cannot read {path}: {error.strerror}"
     is_read_error = not (isinstance(error, PermissionError) or is_absence(error))
     return File(path, path, name or ".", 0, True, cause, has_read_error=is_read_error)
-
-
-def is_under(name: str, folders: Container[str]) -> bool:
-    return is_among(name.rpartition("/")[0], folders)
-
-
-listing_order = sort_key

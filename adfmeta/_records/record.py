@@ -43,12 +43,16 @@ class Record(ABC):
     Attributes:
         label: Its name in reports.
         signer: Who signed it, if that was checked.
-        root: The place that its names start from, if the user said so. Otherwise `root` finds it.
+        root: The place that its names start from, if that is known. Else a Locator finds it.
+        has_byte_digests: Whether its trees may hold `file_bytes`, which are then checked first.
+        has_content: False if it holds only root digests, which cannot say where a file differs.
     """
 
     label: str
     signer: str | None = None
     root: str | None = None
+    has_byte_digests = True
+    has_content = True
 
     @abstractmethod
     def entries(self, top: str = "") -> Iterator[Entry]:
@@ -74,6 +78,11 @@ class Record(ABC):
     def settings(self) -> Settings:
         """How the files of its folder were chosen."""
         return Settings()
+
+    @property
+    def has_links(self) -> bool:
+        """Whether a folder's symbolic links are recorded. Version 1 and lists leave them out."""
+        return bool(self.settings.folder)
 
     def time(self, name: str) -> datetime | None:
         """When the newest version was recorded, if that is known."""

@@ -1,14 +1,16 @@
 """The result of a run over files."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import timedelta
 
 from adfmeta._digest.findings import Finding
 from adfmeta._digest.outcome import FileReport
-from adfmeta._errors import Json, Status, worst
+from adfmeta._digest.state import verdict
+from adfmeta._errors import Json, Status
 from adfmeta._report.audit import Age, Audit, RunNote
-from adfmeta._report.text import file_lines, printable, summary_line
+from adfmeta._report.text import file_lines, plain, printable, summary_line
 from adfmeta._types import StrPath
 
 
@@ -26,6 +28,7 @@ class Report:
     skipped: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list, kw_only=True)
     _success: str = field(default="intact", init=False, compare=False)
+    _failure: str = field(default="damaged", init=False, compare=False)
     _audit: Audit | None = field(default=None, init=False)
     _noted: set[str] = field(default_factory=set, init=False, compare=False)
 
@@ -54,9 +57,10 @@ class Report:
     @property
     def status(self) -> Status:
         """The gravest status among the files. With none, only "nothing is due" is intact."""
-        if self.files or (self.not_due and not self.deferred):
-            return worst(file.status for file in self.files)
-        return Status.UNVERIFIABLE
+        return self._verdict(file.status for file in self.files)
+
+    def _verdict(self, statuses: Iterable[Status]) -> Status:
+        return verdict(statuses, is_up_to_date=bool(self._audit and self._audit.needs_no_answer))
 
     @property
     def findings(self) -> list[Finding]:
@@ -73,7 +77,7 @@ class Report:
 
     def _totals(self) -> dict[str, Json]:
         totals: dict[str, Json] = {"skipped": self.skipped}
-        if self._audit:
+        if self._audit and not self._audit.is_up_to_date:
             age = self.oldest_deferred
             oldest = round(age.total_seconds()) if isinstance(age, timedelta) else age
             totals.update(deferred=self.deferred, oldest_deferred=oldest, not_due=self.not_due)
@@ -85,7 +89,7 @@ class Report:
         """The last line of the text. One file alone needs none."""
         if len(statuses) == 1 and not (self.skipped or self.deferred or self.not_due):
             return None
-        return summary_line(statuses, len(self.skipped), self._success, self._audit)
+        return summary_line(statuses, len(self.skipped), self._success, self._audit, self._failure)
 
     def write_html(self, output: StrPath) -> None:
         """Save it as one self-contained page."""
@@ -98,7 +102,8 @@ class Report:
         write_page(self, output)
 
     def __repr__(self) -> str:
-        lines = [line for file in self.files for line in file_lines(file, success=self._success)]
+        words = self._success, self._failure
+        lines = [line for file in self.files for line in file_lines(file, plain, *words)]
         lines += [printable(f"note: {note}") for note in self.notes]
         if summary := self._summary([file.status for file in self.files]):
             lines.append(summary)

@@ -34,13 +34,17 @@ def _escaped(character: str) -> str:
 
 
 def plain(text: str, status: Status) -> str:
+    """The Paint that adds no colour."""
     return text
 
 
-def file_lines(file: FileReport, paint: Paint = plain, success: str = "intact") -> Iterator[str]:
+def file_lines(
+    file: FileReport, paint: Paint = plain, success: str = "intact", failure: str = "damaged"
+) -> Iterator[str]:
+    """One file's result. `success` and `failure` are the verb's words for intact and damaged."""
     status = file.status
     success = "repaired" if file.repair else success
-    verdict = paint(success if status is Status.INTACT else str(status), status)
+    verdict = paint({Status.INTACT: success, Status.DAMAGED: failure}.get(status, status), status)
     basis = printable(basis_of(file))
     yield f"{printable(file.path)}: {verdict}" + (f" ({basis})" if basis else "")
     by_object: dict[str, list[Finding]] = {}
@@ -99,11 +103,17 @@ def _some(names: list[str]) -> str:
 
 
 def summary_line(
-    statuses: Iterable[Status], skipped: int, success: str = "intact", audit: Audit | None = None
+    statuses: Iterable[Status],
+    skipped: int,
+    success: str = "intact",
+    audit: Audit | None = None,
+    failure: str = "damaged",
 ) -> str:
+    """The counts of a run's files, in one line."""
     audit = audit or Audit()
     counts = Counter(statuses)
     names = {status: str(status) for status in Status} | {Status.INTACT: success}
+    names[Status.DAMAGED] = failure if counts[Status.DAMAGED] == 1 else failure.removesuffix("s")
     parts = [f"{counts[status]:,} {name}" for status, name in names.items() if counts[status]]
     if skipped:
         parts.append(f"{skipped:,} skipped")

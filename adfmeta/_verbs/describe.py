@@ -8,11 +8,11 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from adfmeta._check.describe_request import DescribeRequest, check_output
-from adfmeta._check.notes import noting_gone, noting_links
+from adfmeta._check.links import noting_links
 from adfmeta._check.options import as_tuple, plan_for, start_run
 from adfmeta._check.recorder import Results, collect, error_for
-from adfmeta._check.replacing import replace_description
-from adfmeta._errors import Status, worst
+from adfmeta._check.saving import Write, describe_and_save
+from adfmeta._errors import Status
 from adfmeta._files.file import stamp_of
 from adfmeta._files.listing import Choice, as_sources
 from adfmeta._graph.description.save import write_description
@@ -43,7 +43,7 @@ class Description:
     @property
     def status(self) -> Status:
         """Intact if all could be read."""
-        return worst(file.status for file in self.report.files)
+        return self.report.status
 
     @property
     def digests(self) -> dict[str, str | None]:
@@ -93,6 +93,7 @@ def describe(
     metadata: bool = False,
     update: bool = False,
     accept: StrPath | Iterable[StrPath] | None = None,
+    dry_run: bool = False,
     root: StrPath | None = None,
     exclude: str | Iterable[str] | None = None,
     follow_links: bool = False,
@@ -114,10 +115,12 @@ def describe(
         update: Read only the files that `output` lacks, and keep its entries as they are.
         accept: Files or folders whose present state, or absence, is to replace their entries.
             It implies `update`.
+        dry_run: Only report what an update would take in. Nothing is saved or logged.
         root: The folder that the recorded paths start from. By default, the one that is given.
         exclude: Patterns such as "*.tmp", for files in a folder to leave out now and later.
         follow_links: Record what symbolic links lead to, in place of the links.
-        log: A history to append this run to.
+        log: A history to append this run to. A file that it knows with another digest is
+            damaged, and is left out until `accept` names it.
         agent: Who runs it: a name or an IRI.
         reason: Why it is run.
         jobs: How many cores to use. By default, all.
@@ -136,13 +139,14 @@ def describe(
         format=None,
         base=base,
         plan=replace(plan_for(algorithm, block_shape), _keep_values=metadata),
-        update=update or bool(accept),
+        update=update,
         accept=(accept,) if isinstance(accept, str | os.PathLike) else tuple(accept or ()),
         root=root,
         choice=Choice(as_tuple(exclude), follow_links, keep_links=True),
         log=log,
         agent=agent,
         reason=reason,
+        dry_run=dry_run,
     )
     results: list[Result] = []
     chunks: list[bytes] = []
@@ -156,7 +160,7 @@ def describe(
     report = collect(results)
     if request.update and output is not None and os.path.exists(output):
         return Description(b"", report, os.path.abspath(output))
-    if not chunks:
+    if not chunks and not dry_run:
         raise error_for(report.files[0])
     return Description(b"".join(chunks), report)
 
@@ -165,22 +169,16 @@ def run_describe(
     request: DescribeRequest,
     dispatcher: Dispatcher,
     show: Callable[[Result], None],
-    write: Callable[[Iterable[bytes]], None],
+    write: Write,
 ) -> None:
     """`write` takes the Turtle of a whole description. An update saves its output itself."""
-
-    run = start_run("describe", request.log, request.agent, request.reason)
+    log = None if request.dry_run else request.log
+    run = start_run("describe", log, request.agent, request.reason)
     run = replace(run, block_shape=request.plan._block_shape)
     before = stamp_of(request.replaced) if request.replaced else None
-    # To find nothing new in a folder is no failure.
-    needing_answers = () if request.update and request.replaced else request.sources
-    with Results(needing_answers, request.log, run, noting_gone(noting_links(show))) as results:
-        if request.update:
-            from adfmeta._check.updating import update_description
-
-            update_description(request, dispatcher, run, results)
-        else:
-            replace_description(request, dispatcher, run, results, write)
+    with Results(request.sources, log, run, noting_links(show)) as results:
+        describe_and_save(request, dispatcher, run, results, write)
         signature = f"{request.output}.sig"
         if before and before != stamp_of(request.output) and os.path.isfile(signature):
-            results.add(RunNote(f"{signature} is for the earlier description. Sign the new one"))
+            note = f"{signature} is for the earlier description. Sign the new one"
+            results.add(RunNote(note, needs_action=True))

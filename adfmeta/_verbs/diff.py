@@ -3,19 +3,20 @@
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any
+from itertools import chain, islice
+from typing import Any
 
-from adfmeta._check.graph_sources import graph_name, is_data
+from adfmeta._check.matching import Membership
+from adfmeta._check.opening import open_record
 from adfmeta._check.options import announce
 from adfmeta._check.pairs import Comparison, Pair
 from adfmeta._check.recorder import Results, collect, error_for
-from adfmeta._check.references import local_copy, open_catalog
 from adfmeta._check.sides import (
-    Side,
+    Member,
     compare_folders,
-    data_and_its_records,
-    described_side,
-    listed_side,
+    data_and_its_entries,
+    members_of,
+    version_of,
 )
 from adfmeta._check.tasks.verify import Method
 from adfmeta._check.verification import Verification
@@ -24,19 +25,18 @@ from adfmeta._digest.findings import FileProblem
 from adfmeta._digest.ignore import Ignore
 from adfmeta._digest.outcome import FileReport
 from adfmeta._errors import AdfmetaError, Status
-from adfmeta._files.file import File
-from adfmeta._files.listing import is_folder
-from adfmeta._files.remote import file_name, is_url, public
+from adfmeta._files.listing import is_folder, list_files
+from adfmeta._files.remote import file_name, is_url
 from adfmeta._graph.io.document import Document
 from adfmeta._graph.io.formats import HDT, format_by_extension
+from adfmeta._records.folder import FreshRecord
+from adfmeta._records.record import Record
+from adfmeta._records.sources import SourceKind, kind_of
 from adfmeta._report.report import Report
 from adfmeta._types import DataSource, GraphSource, StrPath
 from adfmeta._workers.dispatch import Dispatcher
 from adfmeta._workers.request import Result
-from adfmeta.engines._base import is_path, source_name
-
-if TYPE_CHECKING:
-    from adfmeta._records.catalog import Catalog
+from adfmeta.engines._base import is_path
 
 _SELDOM_RDF = (".json", ".xml", ".json.gz", ".xml.gz")
 
@@ -70,7 +70,9 @@ def diff(
         AdfmetaError: A side is not there or cannot be used, or an argument is wrong.
     """
     ignored, tolerance = Ignore.of(ignore, ignore_bookkeeping), Tolerance.of(rtol, atol)
-    return collect(differences(old, new, Dispatcher(jobs), ignored, tolerance))
+    report = collect(differences(old, new, Dispatcher(jobs), ignored, tolerance))
+    report._failure = "differs"
+    return report
 
 
 def differences(
@@ -80,85 +82,91 @@ def differences(
     ignore: Ignore,
     tolerance: Tolerance | None,
     page: StrPath | None = None,
-) -> list[Result]:
+) -> Iterator[Result]:
+    """The results of `diff`, as they come. `page` is for --html."""
     with ExitStack() as stack:
-        earlier, later = _catalogs(old, new, stack)
+        earlier, later = _records(old, new, stack)
         if tolerance and (earlier or later):
             raise AdfmetaError(
                 "a tolerance needs both files, as a description holds only digests of the values",
                 "Give the two data files or folders, or leave out --rtol and --atol.",
             )
-        described = [side for side, catalog in ((old, earlier), (new, later)) if catalog]
+        described = [side for side, record in ((old, earlier), (new, later)) if record]
         outputs = [page, *filter(is_path, described)]
         if earlier and not later:
-            method = Method(ignore=ignore, keep_trees=True)
-            check = Verification(dispatcher, [earlier], method=method, outputs=outputs)
+            method, membership = (
+                Method(ignore=ignore, keep_trees=True),
+                Membership(outputs=outputs, may_guess_root=True),
+            )
+            check = Verification(dispatcher, [earlier], method=method, membership=membership)
             results: list[Result] = []
             with Results([new], None, None, results.append) as taken:
                 taken.add_all(check.results([new]))
-            return results
-        label = earlier.label if earlier else public(source_name(old))
-        shown = public(source_name(new)) if is_path(new) or not later else None
+            yield from results
+            return
+        data = [side for side, record in ((old, earlier), (new, later)) if not record]
+        announce(chain.from_iterable(list_files([side], outputs) for side in data))
+        one, other = earlier or FreshRecord(old, outputs), later or FreshRecord(new, outputs)
         try:
-            if earlier and later:
-                sides = described_side(earlier), described_side(later)
-            elif later:
-                sides = data_and_its_records(old, later, outputs)
+            if later and not earlier:
+                before, after = data_and_its_entries(old, later, outputs)
             else:
-                sides = listed_side(old, outputs), listed_side(new, outputs)
+                before, after = members_of(one), members_of(other)
         except FileProblem as problem:
-            return [FileReport(label, [problem.finding])]
+            yield FileReport(one.label, [problem.finding])
+            return
+        first, second = list(islice(before, 2)), list(islice(after, 2))
+        is_one_pair = len(first) == len(second) == 1 and not any(map(is_folder, data))
         # One file needs only its own entry, and not that the description is whole.
-        is_one_file = not (earlier or sides[0].is_folder) and len(sides[1].files) == 1
-        name = next(iter(sides[1].files)) if is_one_file else None
-        faults = [
-            FileReport(catalog.label, findings)
-            for catalog in (earlier, later)
-            if catalog and (findings := catalog.records.faults(name))
-        ]
-        comparison = Comparison(dispatcher, label, ignore, tolerance)
-        return [*faults, *_compared(*sides, comparison, shown)]
+        name = second[0].entry.name if is_one_pair and not earlier else None
+        yield from (FileReport(r.label, found) for r in (one, other) if (found := r.faults(name)))
+        comparison = Comparison(dispatcher, one.label, ignore, tolerance)
+        if is_one_pair:
+            shown = other.label if is_path(new) or not later else second[0].name
+            yield _compare_one(first[0], second[0], shown, comparison)
+        else:
+            sides = chain(first, before), chain(second, after)
+            yield from compare_folders(
+                *sides, comparison, has_links=one.has_links and other.has_links
+            )
 
 
-def _compared(old: Side, new: Side, comparison: Comparison, shown: str | None) -> Iterator[Result]:
-    announce(v for side in (old, new) for v in side.files.values() if isinstance(v, File))
-    if len(old.files) == len(new.files) == 1 and not (old.is_folder or new.is_folder):
-        (before,), ((name, after),) = old.files.values(), new.files.items()
-        (report,) = comparison.reports([Pair(shown or name, before, after)])
-        if report.status is Status.ERROR:
-            raise error_for(report)
-        yield report
-        return
-    yield from compare_folders(old, new, comparison)
+def _compare_one(old: Member, new: Member, shown: str, comparison: Comparison) -> FileReport:
+    (report,) = comparison.reports([Pair(shown, version_of(old.entry), version_of(new.entry))])
+    if report.status is Status.ERROR:
+        raise error_for(report)
+    return report
 
 
-def _catalogs(old: Any, new: Any, stack: ExitStack) -> "tuple[Catalog | None, Catalog | None]":
-    """The records on each side that is a description, and None for a side that is data."""
+def _records(old: Any, new: Any, stack: ExitStack) -> tuple[Record | None, Record | None]:
+    """The record on each side that is one, and None for a side that is data."""
     earlier, later = (
-        open_catalog(local_copy(side, stack, is_signed=False), stack, label=graph_name(side))
-        if _is_record(side, other)
-        else None
+        open_record(side, stack, []) if _is_record(side, other) else None
         for side, other in ((old, new), (new, old))
     )
-    has_records = any(catalog and not catalog.is_empty for catalog in (earlier, later))
+    has_entries = any(record and record.some_names(1) for record in (earlier, later))
     are_files = all(map(_is_other_file, (old, new)))
-    return (None, None) if are_files and not has_records else (earlier, later)
+    return (None, None) if are_files and not has_entries else (earlier, later)
 
 
 def _is_other_file(source: Any) -> bool:
     """Whether it is one file, of no format whose content is data by its signature."""
     if is_url(source):
         return not is_folder(source)
-    return is_path(source) and os.path.isfile(source) and not is_data(source)
+    return is_path(source) and os.path.isfile(source) and not kind_of(source).is_data
 
 
 def _is_record(source: Any, other: Any) -> bool:
+    if not is_url(source) and kind_of(source) is SourceKind.HISTORY:
+        if not _is_other_file(other):
+            raise AdfmetaError(f"{source} is a history", "Give it to `verify`, after --against.")
+        return False
     if not _is_other_file(source):
-        return not (is_url(source) or is_data(source))
+        return not (is_url(source) or kind_of(source).is_data)
     name = file_name(source) if is_url(source) else os.fspath(source)
     if format_by_extension(name) and not name.lower().endswith(_SELDOM_RDF):
         return True
-    if is_folder(other) and (is_url(other) or is_data(other)):
+    if is_folder(other) and (is_url(other) or kind_of(other).is_data):
         return True  # only a description or a checksum list can stand for a folder
     if is_url(source):
         return False

@@ -12,8 +12,8 @@ from adfmeta._errors import AdfmetaError, DamagedError, Status, UnverifiableErro
 from adfmeta._files.remote import is_url, public
 from adfmeta._graph.history.format import is_history
 from adfmeta._graph.history.paths import name_of
+from adfmeta._graph.history.replay import replay
 from adfmeta._graph.history.verify import read_history
-from adfmeta._graph.history.versions import baselines
 from adfmeta._records.checksum_lists import is_checksum_list, listed_trees
 from adfmeta._records.signatures import ssh
 from adfmeta._records.signatures.check import cut_to_signed, is_weak, private_copy, refuse_weak
@@ -84,7 +84,7 @@ def _checked(copy: Path) -> tuple[str, Extent | None]:
     if is_history(copy):
         report, chain = read_history(copy, keep=True)
         _refuse_faults(report.status, (f"{f.path}: {f.message}" for f in report.findings), "verify")
-        versions = baselines(chain.runs()).items()
+        versions = replay(chain.runs()).items()
         _refuse_weak([(name_of(key), v.algorithm) for key, v in versions if is_weak(v.algorithm)])
         last = chain.heads[-1].entry.number
         return f"a history up to entry {last}", Extent(last, copy.stat().st_size)

@@ -12,13 +12,12 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
-from graph.history.entries import change, logged, result, write
+from graph.history.entries import change, last_intact, logged, result, write
 from support import heed_signals, posix_only, run
 
 from adfmeta import AdfmetaError, Status, describe, query, seal, verify
 from adfmeta._check import verification
 from adfmeta._graph.history import run_log
-from adfmeta._graph.history.last_checks import LastChecks
 from adfmeta._workers import dispatch
 
 LOG = "audit.ttl"
@@ -101,18 +100,15 @@ def test_missing_and_added_files_are_reported_on_every_run():
 def test_damage_stays_due_without_using_up_every_budget():
     Path("data/a").write_text("rot" * 33 + "!")
     assert audit(budget=100).status is Status.DAMAGED
-    report = audit(budget=500)
-    assert names(report) == "bcdef"
-    assert "failed its last check" in report.notes[0] and report.notes[0].endswith("a")
-    for _ in range(2):
-        assert (names(report := audit()), report.status) == ("a", Status.DAMAGED)
+    for others in "bcde", "f", "":
+        assert (names(report := audit(budget=500)), report.status) == ("a" + others, Status.DAMAGED)
 
 
 def test_a_check_counts_only_for_the_record_that_it_was_against():
     assert audit()
     Path("data/c").write_text("corrected")
     Path("data/new").write_text("new")
-    describe("data", output="all.ttl", update=True, accept="data/c", executor=InThisProcess())
+    describe("data", output="all.ttl", accept="data/c", log=LOG, executor=InThisProcess())
     assert (names(report := audit()), report.status) == ("newc", Status.INTACT)
 
 
@@ -166,7 +162,7 @@ def test_files_behind_a_slow_one_reach_the_log_and_the_slow_one_is_finished(
 
     def appending(*arguments, **options):
         head = append(*arguments, **options)
-        if LastChecks(LOG).of("data/f"):
+        if last_intact(LOG, "data/f"):
             in_log.set()
         return head
 
@@ -214,19 +210,19 @@ main.main()
 @pytest.mark.slow
 @pytest.mark.parametrize("is_killed", [False, True])
 def test_the_next_run_goes_on_after_a_stop_or_a_kill(is_killed):
-    Path("data/b").write_text("rot")
+    Path("data/b").write_text("rot!" * 25)
     command = [sys.executable, "-c", STUCK.format(0.05 if is_killed else 999), *NIGHTLY]
     with subprocess.Popen(command, stdout=subprocess.PIPE, preexec_fn=heed_signals) as process:
         assert any(line.startswith(b"data/c") for line in process.stdout)
-        while is_killed and not LastChecks(LOG).of("data/c"):
+        while is_killed and not last_intact(LOG, "data/c"):
             time.sleep(0.05)
         process.send_signal(signal.SIGKILL if is_killed else signal.SIGTERM)
     assert [row.path for row in query(LOG, named="failed-checks")] == ["data/b"]
     done = run(*NIGHTLY, "--budget", "200b", "--json")
     answer = json.loads(done.stdout)
-    assert [file["path"] for file in answer["files"]] == ["data/d", "data/e"]
+    assert [file["path"] for file in answer["files"]] == ["data/b", "data/d"]
     totals = [answer[key] for key in ("deferred", "oldest_deferred", "not_due")]
-    assert (done.returncode, totals) == (0, [2, "never checked", 2])
+    assert (done.returncode, totals) == (1, [2, "never checked", 2])
 
 
 @pytest.mark.slow
@@ -236,7 +232,7 @@ def test_on_a_dask_cluster():
     options |= {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     with distributed.Client(n_workers=2, threads_per_worker=1, **options) as client:
         cluster = client.get_executor(pure=False)
-        Path("data/f").write_text("rot")
+        Path("data/f").write_text("rot!" * 25)
         assert names(audit(budget="0.001s", executor=cluster)) == "a"
         assert names(audit(budget="200b", executor=cluster)) == "bc"
         report = audit(executor=cluster)

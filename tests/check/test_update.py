@@ -1,5 +1,6 @@
 """`describe --update` adds files, and accepts no change unasked."""
 
+import errno
 import os
 import shutil
 import signal
@@ -12,9 +13,10 @@ from samples import changing, write_run
 from support import DATA, posix_only, run
 
 import adfmeta
-from adfmeta._check import updating
+from adfmeta._check import intake, saving
 from adfmeta._check.tasks.describe import unopened_tree
 from adfmeta._digest.findings import Finding
+from adfmeta._digest.outcome import Outcome
 
 pytestmark = pytest.mark.slow
 
@@ -144,7 +146,7 @@ def test_entries_of_version_1_stay_and_verify(tmp_path, monkeypatch):
 
 
 def test_an_interrupted_update_keeps_what_it_finished(top, monkeypatch):
-    describe_each = updating.describe_each
+    describe_each = intake.describe_each
 
     def interrupted(*arguments, **options):
         for count, result in enumerate(describe_each(*arguments, **options)):
@@ -153,7 +155,7 @@ def test_an_interrupted_update_keeps_what_it_finished(top, monkeypatch):
             yield result
 
     with monkeypatch.context() as patch:
-        patch.setattr(updating, "describe_each", interrupted)
+        patch.setattr(intake, "describe_each", interrupted)
         for left in 3, 1:
             with pytest.raises(KeyboardInterrupt):
                 adfmeta.describe("top", output="all.hdt", update=True, log="log.ttl")
@@ -168,12 +170,12 @@ def test_an_interrupted_update_keeps_what_it_finished(top, monkeypatch):
 def test_a_killed_update_keeps_its_last_checkpoint(top):
     script = """
 import os, signal, adfmeta
-from adfmeta._check import updating
-updating.CHECKPOINT_INTERVAL, describe_each = 0, updating.describe_each
+from adfmeta._check import intake, saving
+saving.CHECKPOINT_INTERVAL, describe_each = 0, intake.describe_each
 def killed(*arguments, **options):
     yield next(describe_each(*arguments, **options))
     os.kill(os.getpid(), signal.SIGKILL)
-updating.describe_each = killed
+intake.describe_each = killed
 adfmeta.describe("top", output="all.ttl", update=True)
 """
     assert subprocess.run([sys.executable, "-c", script]).returncode == -signal.SIGKILL
@@ -216,24 +218,43 @@ def test_a_read_error_replaces_no_entry(top, monkeypatch):
         finding = Finding("read-error", "/", "I/O error", status=adfmeta.Status.UNVERIFIABLE)
         for entry, plan, _ in work:
             tree = unopened_tree(entry.name, plan, finding)
-            yield entry, tree, adfmeta.FileReport(entry.shown, [finding])
+            yield entry, tree, Outcome([finding])
 
     digest = adfmeta.describe("top", output="all.ttl").digests["top/run.h5"]
-    monkeypatch.setattr(updating, "describe_each", failing)
+    monkeypatch.setattr(intake, "describe_each", failing)
     update = adfmeta.describe("top", output="all.ttl", accept="top/run.h5")
     assert update.status == "unverifiable"
     assert adfmeta.verify("top/run.h5", against="all.ttl").files[0].recorded_digest == digest
 
 
-def test_an_update_does_not_undo_one_that_ran_meanwhile(top, monkeypatch):
+def test_a_second_update_at_the_same_time_is_refused(top, monkeypatch):
     adfmeta.describe("top", output="all.ttl")
     spoil(top)
 
     def other_run(_):
-        monkeypatch.setattr(updating, "announce", list)
+        monkeypatch.setattr(intake, "announce", list)
         adfmeta.describe("top", output="all.ttl", accept="top/rot.csv")
 
-    monkeypatch.setattr(updating, "announce", other_run)
+    monkeypatch.setattr(intake, "announce", other_run)
+    with pytest.raises(adfmeta.AdfmetaError, match="another run"):
+        adfmeta.describe("top", output="all.ttl", update=True)
+    assert set(kinds("all.ttl")) == {"top/lost.csv", "top/rot.csv", "top/new.csv"}
+    assert [name for name in os.listdir() if "lock" in name] == []
+
+
+def test_without_locks_an_update_does_not_undo_one_that_ran_meanwhile(top, monkeypatch):
+    adfmeta.describe("top", output="all.ttl")
+    spoil(top)
+
+    def other_run(_):
+        monkeypatch.setattr(intake, "announce", list)
+        adfmeta.describe("top", output="all.ttl", accept="top/rot.csv")
+
+    def no_locks(*_, **__):
+        raise OSError(errno.ENOLCK, "no locks")
+
+    monkeypatch.setattr(saving, "locked", no_locks)
+    monkeypatch.setattr(intake, "announce", other_run)
     with pytest.raises(adfmeta.AdfmetaError, match="another run"):
         adfmeta.describe("top", output="all.ttl", update=True)
     assert kinds("all.ttl") == {"top/lost.csv": ["missing"]}

@@ -5,44 +5,62 @@ from dataclasses import replace
 
 from adfmeta._check.tasks.access import on_disk
 from adfmeta._check.tasks.read import read_like
+from adfmeta._digest.algorithms import DEFAULT_ALGORITHM
+from adfmeta._digest.findings import Finding, FindingKind
 from adfmeta._digest.outcome import Outcome, outcome_of
 from adfmeta._digest.tree import hexadecimal
 from adfmeta._workers.request import Request
-from adfmeta.engines._base import Plan
-from adfmeta.engines._registry import HDF5, engine_for
+from adfmeta.engines._base import BlockShape, Plan, is_path
+from adfmeta.engines._plain import plain_tree
+from adfmeta.engines._registry import HDF5, PLAIN, engine_for
 
 
 def read_as_logged(request: Request) -> Outcome:
     """An outcome with the recorded digest, if the data gives it in any way that the run may have.
 
-    `request.recorded` has only a root. Its canonicalization is HDF5's if the version was sealed.
+    `request.recorded` is a `logged_tree`.
     """
+    if request.file.link is not None:
+        return Outcome([Finding(FindingKind.MISSING, "/", "a symbolic link stands in its place")])
+    assert request.recorded is not None
+    logged = hexadecimal(request.recorded.digest)
     with on_disk(request) as local:
-        return _read_local(local)
+        outcomes = []
+        for outcome in _readings(local):
+            if outcome.recorded_digest == logged or outcome.digest == logged:
+                return outcome
+            outcomes.append(outcome)
+    return next(outcome for outcome in outcomes if outcome.recorded_digest is None)
 
 
-def _read_local(request: Request) -> Outcome:
+def _readings(request: Request) -> Iterator[Outcome]:
+    """The digest depends on the block shapes: a seal's, the user's choice, or the default ones."""
     file, plan, recorded = request
     assert recorded is not None
-    logged = hexadecimal(recorded.digest)
-    is_hdf5 = engine_for(file.source) is HDF5
-    if is_hdf5 and recorded.canonicalization == HDF5.canonicalization:
+    engine = engine_for(file.source)
+    if engine is HDF5 and recorded.canonicalization == HDF5.canonicalization:
         # While the seal is the logged one, it also tells where the data differs.
-        sealed = HDF5._check(file.source, replace(plan, algorithm=None, _block_shape=None))
-        if sealed.recorded_digest == logged:
-            return replace(sealed, trees=None)
-    outcomes = []
-    for each in _plans(plan) if is_hdf5 else [plan]:
+        sealed = HDF5._check(file.source, plan)
+        if sealed.recorded_digest:
+            yield replace(sealed, trees=None)
+    plan = replace(plan, algorithm=recorded.algorithm or None)
+    plans: list[Plan] = [plan]
+    if shape := _block_shape(recorded.chosen_blocks):
+        plans.insert(0, replace(plan, _block_shape=shape))
+    if engine is HDF5:
+        plans.append(replace(plans[0], _recorded_shapes={}))
+    for each in plans:
         tree = read_like(Request(file, each))
-        outcomes.append(outcome_of(tree, tree.findings))
-        if outcomes[-1].digest in (logged, None):
-            return outcomes[-1]
-    return outcomes[0]
+        yield outcome_of(tree, tree.findings)
+        if tree.digest is None:
+            break
+    if engine is not PLAIN and is_path(file.source):  # as in a list, or before it had an engine
+        as_bytes = plain_tree(file.name, plan.algorithm or DEFAULT_ALGORITHM, b"")
+        yield outcome_of(read_like(Request(file, plan, as_bytes)), [])
 
 
-def _plans(plan: Plan) -> Iterator[Plan]:
-    """The digest depends on the block shapes: the user's choice, a seal's, or the default ones."""
-    if plan._block_shape:
-        yield plan
-    yield replace(plan, _block_shape=None)
-    yield replace(plan, _recorded_shapes={})
+def _block_shape(text: str | None) -> BlockShape:
+    sizes = (text or "").split(",")
+    if all(size.isdecimal() and int(size) for size in sizes):
+        return tuple(map(int, sizes))
+    return "chunks" if sizes == ["chunks"] else None

@@ -4,7 +4,6 @@
 
 `format` defines the lines, and `paths` how a file is named in them. `entry` turns a run into
 statements, and `logged` turns them back. `chain` decides whether the entries are unbroken, and
-`read` feeds it from a file. Two modules answer questions about a data file: `versions` (what
-should it be?) and `last_checks` (when was it last intact?). `summary` lets them, and appending,
-skip the older part of a long history.
+`read` feeds it from a file. `replay` turns the entries into each file's state and last version.
+`summary` lets that, and appending, skip the older part of a long history.
 """

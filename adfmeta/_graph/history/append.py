@@ -23,7 +23,7 @@ from adfmeta._graph.history.format import (
 )
 from adfmeta._graph.history.paths import LoggedPaths
 from adfmeta._graph.history.read import read_chain, reading
-from adfmeta._graph.history.summary import Summary, is_summary_due
+from adfmeta._graph.history.summary import is_summary_due, summarize
 from adfmeta._graph.run import Run
 from adfmeta._limits import MIB
 from adfmeta._output import whole_file
@@ -62,7 +62,7 @@ def append_entry(
             writer = EntryWriter(head)
             writer.add_run(run, continues)
             if is_summary_due(content, size):
-                writer.add_summary(Summary(log, content, size))
+                writer.add_summary(summarize(log, content, size))
             if is_attempt:
                 writer.add_attempts(run.action, files, names)
             else:

@@ -62,10 +62,12 @@ class EntryWriter:
             self._agent("agent", "prov:Agent", run.agent)
 
     def add_summary(self, summary: Summary) -> None:
-        size = len(summary.checks) + len(summary.versions)
-        self._say(self._iri, "adfmeta:summarySize", _integer(size))
-        self._texts(self._iri, "lastCheck", summary.check_texts())
-        for version in summary.versions.values():
+        """What the entries so far leave known of each file."""
+        states = [file.as_text(key) for key, file in summary.files.items()]
+        versions = [file.version for file in summary.files.values() if file.version]
+        self._say(self._iri, "adfmeta:summarySize", _integer(len(states) + len(versions)))
+        self._texts(self._iri, "fileState", states)
+        for version in versions:
             self._link(self._iri, "adfmeta:latestVersion", version)
 
     def add_attempts(self, action: str, files: Sequence[FileReport], names: Sequence[str]) -> None:

@@ -26,6 +26,7 @@ class LoggedPaths:
         return path if _is_url(path) else as_name(self._path_from_home(path))
 
     def key(self, path: StrPath) -> str:
+        """The key in the history of what the user calls `path`."""
         return key_of(self.name(path))
 
     def place(self, name: str) -> str:
@@ -56,4 +57,5 @@ def key_of(name: str) -> str:
 
 
 def name_of(key: str) -> str:
+    """The reverse of `key_of`."""
     return percent_decoded(key)

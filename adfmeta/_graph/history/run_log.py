@@ -42,11 +42,13 @@ class RunLog:
             self._timer.start()
 
     def attempt(self, files: Sequence[FileReport]) -> None:
+        """Log at once that `files` are about to change."""
         with self._writing:
             self._append(files, is_attempt=True)
             self._has_attempted = True
 
     def flush(self) -> None:
+        """Log all results that are waiting."""
         with self._writing:
             while files := self._waiting[:_RESULTS_IN_AN_ENTRY]:
                 self._append(files)
@@ -54,6 +56,7 @@ class RunLog:
             self._has_failed = False
 
     def close(self, *, has_failed: bool) -> None:
+        """Log the rest, unless the run has failed and its results held only if it ended well."""
         self._closed.set()
         if self._as_it_goes or not has_failed:
             try:

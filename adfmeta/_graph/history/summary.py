@@ -4,15 +4,15 @@ A summary covers the entries before its own. The next is written once the histor
 several times its size, so reading from the last one costs the same after any number of runs.
 """
 
+import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from adfmeta._errors import Status
 from adfmeta._graph.history.chain import Chain
-from adfmeta._graph.history.format import STATEMENT, Content, Entry
-from adfmeta._graph.history.logged import LoggedFile, LoggedRun
-from adfmeta._graph.history.read import numbered_lines, read_chain
+from adfmeta._graph.history.format import STATEMENT, Content, Entry, find_ending
+from adfmeta._graph.history.read import numbered_lines, plain_text, read_chain, reading
+from adfmeta._graph.history.replay import FileHistory, distrust, replay
 from adfmeta._graph.vocabulary import ADFMETA
 from adfmeta._limits import MIB
 from adfmeta._types import StrPath
@@ -28,16 +28,10 @@ _VERSION_LINE = re.compile(
 
 
 class Version(NamedTuple):
+    """A logged version of a file."""
+
     iri: str
     digest: str
-
-
-class LastCheck(NamedTuple):
-    """When a full check last began, and when one last found `digest` intact. "-" is for none."""
-
-    tried: str = "-"
-    intact: str = "-"
-    digest: str = "-"
 
 
 class _Mark(NamedTuple):
@@ -48,59 +42,39 @@ class _Mark(NamedTuple):
     statements: int = 0
 
 
-class Summary:
-    """What the first `size` bytes of the history `path` leave known of each file, by its key.
+class Summary(NamedTuple):
+    """What a history knows of each file, by its key, and whether its entries are unbroken."""
 
-    Entries that are lost or edited may have held bad news, so no check before them counts.
-    """
-
-    def __init__(self, path: StrPath, content: Content, size: int) -> None:
-        self.checks: dict[str, LastCheck] = {}
-        self.versions: dict[str, str] = {}
-        mark = _last_mark(content, size)
-        chain = Chain(numbered_lines(content, mark.offset, size), first=mark.number, keep=True)
-        if chain.findings:
-            chain = read_chain(path, content, size, keep=True)
-        self.is_sound = not chain.findings
-        for run in chain.runs():
-            if run is None:
-                self.checks.clear()
-            else:
-                self._add(run)
-
-    def check_texts(self) -> Iterator[str]:
-        return (" ".join((*check, key)) for key, check in self.checks.items())
-
-    def _add(self, run: LoggedRun) -> None:
-        if run.last_checks is not None:
-            rows = (text.split(" ") for text in run.last_checks)
-            self.checks = {row[3]: LastCheck(*row[:3]) for row in rows if len(row) == 4}
-        versions = (file.version for file in run.results if file.version)
-        for iri in (*(run.latest_versions or ()), *versions):
-            self.versions[iri.rpartition(":")[2]] = iri
-        for file in (*run.attempts, *run.results):
-            check = _check_after(self.checks.get(file.key, LastCheck()), run, file)
-            if check.tried != "-":
-                self.checks[file.key] = check
+    files: dict[str, FileHistory]
+    is_sound: bool
 
 
-def _check_after(last: LastCheck, run: LoggedRun, file: LoggedFile) -> LastCheck:
-    if run.action != "verify":
-        is_outdated = file.is_gone or file.after not in (None, last.digest)
-    elif run.is_partial or file.has_ignored:
-        is_outdated = False
-    elif file.outcome == Status.INTACT:
-        if last.tried == run.started and last.intact == "-":  # it failed against another record
-            return last
-        return LastCheck(run.started, run.started, file.root or "-")
-    else:
-        is_outdated = file.root == last.digest
-        is_unrecorded = file.outcome == Status.DAMAGED and not file.root  # as an added file is
-        last = last if is_unrecorded else last._replace(tried=run.started)
-    return LastCheck(last.tried) if is_outdated or file.outcome == Status.DAMAGED else last
+def summarize(path: StrPath, content: Content, size: int) -> Summary:
+    """Replay the first `size` bytes of the history `path`, from its last summary on."""
+    mark = _last_mark(content, size)
+    chain = Chain(numbered_lines(content, mark.offset, size), first=mark.number, keep=True)
+    first = next(chain.runs(), None)
+    # A summary of format 2 has no file states, and so leaves out the open damage.
+    if chain.findings or (mark.offset and not (first and first.file_states)):
+        chain = read_chain(path, content, size, keep=True)
+    return Summary(replay(chain.runs()), not chain.findings)
+
+
+def read_summary(path: StrPath) -> Summary:
+    """Of a history that need not exist yet. One that ends in an unfinished entry is not sound."""
+    if not os.path.exists(path):
+        return Summary({}, True)
+    with reading(path) as stored:
+        content = plain_text(path, stored)
+        size = find_ending(content).size
+        files, is_sound = summarize(path, content, size)
+        if size < len(content):
+            distrust(files.values())
+        return Summary(files, is_sound and size == len(content))
 
 
 def is_summary_due(content: Content, size: int) -> bool:
+    """Whether the entry that follows the first `size` bytes is to hold a summary."""
     mark = _last_mark(content, size)
     room = max(_LEAST_BYTES_BETWEEN, mark.statements * _BYTES_BETWEEN_PER_STATEMENT)
     return size - mark.offset > room

@@ -7,6 +7,8 @@ import h5py
 from adfmeta import FileReport, Finding
 from adfmeta._digest.outcome import Outcome
 from adfmeta._graph.history.append import append_entry
+from adfmeta._graph.history.paths import LoggedPaths
+from adfmeta._graph.history.summary import read_summary
 from adfmeta._graph.run import Run
 
 A, B, C = (letter * 64 for letter in "abc")
@@ -36,6 +38,16 @@ def logged(log, action, *files, at=None, **details):
     run = Run(action, at or datetime.now(UTC), **details)
     append_entry(log, run, files)
     return run.started
+
+
+def known(log, path):
+    return read_summary(log).files.get(LoggedPaths(log).key(path))
+
+
+def last_intact(log, path):
+    """The time of the intact check that still holds, or None."""
+    time = (file := known(log, path)) and file.state.last_intact
+    return datetime.fromtimestamp(time, UTC) if time else None
 
 
 def kinds(report):

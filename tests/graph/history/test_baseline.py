@@ -58,7 +58,7 @@ def test_each_logged_change_moves_the_baseline():
 
     def described_then_sealed():
         change("run.h5")
-        describe("run.h5", log=LOG)
+        describe("run.h5", log=LOG, accept="run.h5")
         assert check()
         seal("run.h5", changed="/x[0]", log=LOG)
 
@@ -86,7 +86,7 @@ def test_a_reseal_off_the_record_is_damage_and_a_logged_check_does_not_mend_it()
     logged_digest = seal("run.h5", log=LOG).files[0].digest
     change("run.h5")
     seal("run.h5", force=True)
-    assert verify("run.h5", log=LOG)
+    assert verify("run.h5") and kinds(verify("run.h5", log=LOG)) == ["gap"]
     for _ in range(2):
         [finding] = check(log=LOG).findings
         assert (finding.status, finding.kind) == (Status.DAMAGED, "digest")

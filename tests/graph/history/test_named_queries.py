@@ -9,8 +9,8 @@ from support import DATA, WINDOWS, posix_only
 
 from adfmeta import Finding, Status, describe, export, query, verify
 from adfmeta._graph.history.append import append_entry
+from adfmeta._graph.history.replay import replay
 from adfmeta._graph.history.verify import read_history
-from adfmeta._graph.history.versions import baselines
 from adfmeta._graph.run import Run
 from adfmeta._graph.sparql.named import named_queries, named_query
 
@@ -25,8 +25,12 @@ def archive(tmp_path_factory):
     describe(write(a, same=[1, 2], edited=[1], gone=[1.5]), output=folder / "a1.ttl", log=log)
     verify(a, against=folder / "a1.ttl", log=log)
     between = datetime.now(UTC)
-    describe(write(a, same=[1, 2], edited=[2], gone=[1.5]), output=folder / "a2.ttl", log=log)
-    describe(write(a, same=[1, 2], edited=[2], new=[7]), output=folder / "a3.ttl", log=log)
+    describe(
+        write(a, same=[1, 2], edited=[2], gone=[1.5]), output=folder / "a2.ttl", log=log, accept=a
+    )
+    describe(
+        write(a, same=[1, 2], edited=[2], new=[7]), output=folder / "a3.ttl", log=log, accept=a
+    )
     describe(a, output=folder / "a4.ttl")
     verify(write(a, same=[1, 2], edited=[2], new=[8]), against=folder / "a3.ttl", log=log)
     describe(write(folder / "b.h5", twin=[1, 2]), output=folder / "b.ttl")
@@ -117,7 +121,7 @@ def test_the_query_and_verify_find_the_same_gaps(tmp_path, seed):
                 append_entry(log, run, [result(path, before, after, *failure)], continues=first)
         else:
             logged(log, action, result(path, before, after, *[BLOCK] * (chance.random() < 0.1)))
-    known = baselines(read_history(log, keep=True)[1].runs())
+    known = replay(read_history(log, keep=True)[1].runs())
     expected = sorted((key, *gap) for key, baseline in known.items() for gap in baseline.gaps)
     rows = query(log, named="gaps")
     assert sorted((r.path, r.entry, r.last_logged, r.started_from) for r in rows) == expected
