@@ -31,6 +31,7 @@ if _TYPE_CHECKING:
     from adfmeta._verbs.hash import hash
     from adfmeta._verbs.query import query
     from adfmeta._verbs.read import read
+    from adfmeta._verbs.repair import repair
     from adfmeta._verbs.seal import seal
     from adfmeta._verbs.sign import sign
     from adfmeta._verbs.unseal import unseal
@@ -66,6 +67,7 @@ __all__ = [
     "hash",
     "query",
     "read",
+    "repair",
     "seal",
     "sign",
     "unseal",

@@ -20,6 +20,7 @@ COMMANDS = (
     "seal",
     "unseal",
     "verify",
+    "repair",
     "archive",
     "sign",
     "diff",

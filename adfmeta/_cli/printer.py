@@ -101,7 +101,7 @@ class Printer:
 
     def _add_file(self, result: FileReport) -> None:
         status = result.status
-        if status is Status.INTACT and not self._shows_all:
+        if status is Status.INTACT and not (self._shows_all or result.repair):
             self._statuses.append(status)
             return
         if self._as_json:
