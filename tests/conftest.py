@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # fsspec reads its settings once, and a developer's own would lead the tests to a real server.
@@ -22,3 +23,21 @@ collect_ignore = ["import_cycles.py"]  # a contract for lint-imports, which the 
 def pytest_make_parametrize_id(val, argname):
     # Parallel workers must name the tests alike, and bytes can hold a time or chance, as gzip's do.
     return argname if isinstance(val, bytes) else None
+
+
+@pytest.fixture
+def in_this_process(monkeypatch):
+    """For tests of many small runs, which would each start workers."""
+    from adfmeta import AdfmetaError
+    from adfmeta._workers.pool import WorkerPool
+
+    def run(self, calls, *_, **__):
+        results = []
+        for function, arguments in calls:
+            try:
+                results.append(function(*arguments))
+            except AdfmetaError as error:
+                results.append(error)
+        return results
+
+    monkeypatch.setattr(WorkerPool, "run", run)

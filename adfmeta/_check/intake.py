@@ -227,6 +227,10 @@ class Intake:
         self._results.add(outcome.report(file.shown))
         if described or self._request.update:  # the next update tries again
             return described
+        if self._old and file.obstacle:  # a folder, whose files keep their entries
+            part = Part.of(self._old, self._old_root or self._root, file.source)
+            if any(part.entries()):
+                return None
         return stand_in(file, self._request.plan, outcome)
 
     def _gap(self, pair: _Pair, file: File, outcome: Outcome) -> Finding | None:

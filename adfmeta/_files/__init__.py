@@ -1,1 +1,5 @@
-"""Which files there are: listing, names, links and URLs."""
+"""Which files there are. Start at `listing.list_files`, which gives a `file.File` for each.
+
+`names` has the names and places that listings and records share, and their order. `targets` looks
+for the files that links lead to, and `remote` reads URLs and buckets.
+"""

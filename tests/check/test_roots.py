@@ -8,25 +8,12 @@ from pathlib import Path
 import pytest
 
 import adfmeta
-from adfmeta._workers import pool
 
 FOLDERS, FILES = ("data", "b"), ("x", "y")
 
 
 @pytest.fixture(autouse=True)
-def in_this_process(tmp_path, monkeypatch):
-    """Thousands of checks would each start workers."""
-
-    def run(self, calls, *_, **__):
-        results = []
-        for function, arguments in calls:
-            try:
-                results.append(function(*arguments))
-            except adfmeta.AdfmetaError as error:
-                results.append(error)
-        return results
-
-    monkeypatch.setattr(pool.WorkerPool, "run", run)
+def folder(tmp_path, monkeypatch, in_this_process):
     monkeypatch.chdir(tmp_path)
 
 
