@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection, Iterable
 from datetime import datetime
 from functools import cached_property, partial
-from itertools import islice
 from typing import Self
 
 import pyoxigraph as ox
@@ -67,12 +66,12 @@ class Contents:
         return self._subjects.keys()
 
     def some_names(self, count: int) -> list[str]:
-        """The same `count` names each time, or all if there are no more."""
+        """The same names each time: up to `count`, or all if there are no more."""
         if self.index.is_looking_up:
             files = self.index.some_having("adfmeta:fingerprint", count)
             if len(names := {file_name(self.index, file) for file in files}) == count:
                 return sorted(names)
-        return list(islice(self._subjects, count))
+        return list(self._subjects)[:: max(-(-len(self._subjects) // count), 1)]
 
     def subjects(self, name: str) -> list[str]:
         """The graph's node for each version of a file."""

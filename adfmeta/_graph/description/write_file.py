@@ -155,8 +155,9 @@ class FileWriter:
             statements.append(f"adf-audit:hasDigest file:_{self._ids['/']}-digest")
         if user_block := user_block_text(tree.user_block):
             statements.append(f'adfmeta:userBlock "{user_block}"')
-        if tree.replaces:
+        if tree.replaces:  # a reader without inference knows only the second
             statements.append(f"prov:wasRevisionOf {iri(tree.replaces)}")
+            statements.append(f"prov:wasDerivedFrom {iri(tree.replaces)}")
         file = said("file:", [*statements, f"adfmeta:record {record}"])
         return f"\n@prefix file: <{self.part.file}> .\n{file}{self._record(record)}"
 

@@ -4,12 +4,13 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import BinaryIO
 
 from adfmeta._digest.outcome import FileReport
 from adfmeta._errors import AdfmetaError
-from adfmeta._graph.history.entry import EntryWriter
+from adfmeta._graph.history.entry import CHECKS, EntryWriter
 from adfmeta._graph.history.format import (
     Content,
     Ending,
@@ -21,10 +22,11 @@ from adfmeta._graph.history.format import (
     mapped,
     text_start,
 )
-from adfmeta._graph.history.paths import LoggedPaths
+from adfmeta._graph.history.paths import LoggedPaths, key_of
 from adfmeta._graph.history.read import read_chain, reading
-from adfmeta._graph.history.summary import is_summary_due, summarize
+from adfmeta._graph.history.summary import is_summary_due, latest_versions, summarize
 from adfmeta._graph.run import Run
+from adfmeta._graph.vocabulary import ADFMETA
 from adfmeta._limits import MIB
 from adfmeta._output import whole_file
 from adfmeta._platform import WINDOWS, copy_owner, locked, pread, sync, sync_folder
@@ -66,7 +68,9 @@ def append_entry(
             if is_attempt:
                 writer.add_attempts(run.action, files, names)
             else:
-                writer.add_results(run, files, names, content, size)
+                keys = () if run.action in (*CHECKS, "validate") else map(key_of, names)
+                latest = latest_versions(content, size, keys)
+                writer.add_results(run, files, names, latest, cache(partial(_block_shape, content)))
             if remains := content[size:]:
                 writer.add_unfinished(remains)
                 needs_break = content[size - 1 : size] == b"."
@@ -82,6 +86,14 @@ def append_entry(
             with suppress(OSError):
                 sync_folder(os.path.dirname(os.path.realpath(log)))
     return new_head
+
+
+def _block_shape(content: Content, entry: str) -> str | None:
+    start = f'<{entry}> <{ADFMETA}chosenBlockShape> "'.encode()
+    if (place := content.rfind(start)) < 0:
+        return None
+    place += len(start)
+    return content[place : content.find(b'"', place)].decode(errors="replace")
 
 
 def _check_path(log: StrPath) -> None:

@@ -4,39 +4,38 @@ import os
 import re
 from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
-from functools import cache, partial
+from functools import cache
 
 from adfmeta._digest.algorithms import DIGEST_SIZES, LC_HASH
-from adfmeta._digest.findings import Finding, FindingKind
+from adfmeta._digest.findings import Finding, FindingKind, value_text
 from adfmeta._digest.grid import region_text
 from adfmeta._digest.outcome import FileReport
 from adfmeta._errors import Status, worst
 from adfmeta._graph.history.format import (
     HISTORY,
     HISTORY_FORMAT,
-    Content,
     Entry,
     Head,
     entry_digest,
 )
 from adfmeta._graph.history.paths import key_of
-from adfmeta._graph.history.summary import Summary, Version, latest_versions
+from adfmeta._graph.history.summary import Summary, Version
 from adfmeta._graph.io.turtle import binary_literal, literal, time_literal
-from adfmeta._graph.run import Run
-from adfmeta._graph.vocabulary import ADFMETA, XSD, expand
+from adfmeta._graph.run import Run, agent_iri, run_id
+from adfmeta._graph.vocabulary import XSD, expand
 from adfmeta._limits import MAX_LOGGED_FINDINGS
-from adfmeta._version import __version__
 from adfmeta.engines._base import BlockShape
 
+CHECKS = ("verify", "repair")  # the actions that make no version
 _is_hex = re.compile(r"(?:[0-9a-f]{2})+").fullmatch
 
 
 class EntryWriter:
-    """Collects the statements of the entry that follows `previous`."""
+    """Collects the statements of the entry after `previous`. Its ids are random, or given."""
 
-    def __init__(self, previous: Head | None) -> None:
+    def __init__(self, previous: Head | None, entry: Entry | None = None) -> None:
         history, number, _ = previous.entry if previous else (os.urandom(8).hex(), 0, "")
-        self._entry = Entry(history, number + 1, os.urandom(8).hex())
+        self._entry = entry or Entry(history, number + 1, os.urandom(8).hex())
         self._iri = self._entry.iri
         self._lines: dict[bytes, None] = {}
         self._link(self._iri, "rdf:type", "prov:Activity")
@@ -46,8 +45,8 @@ class EntryWriter:
             self._link(self._iri, "adfmeta:previousEntry", previous.entry.iri)
             self._text(self._iri, previousDigest=previous.digest)
 
-    def add_run(self, run: Run, continues: Entry | None) -> None:
-        """`continues` is the run's first entry, if this is a later one."""
+    def add_run(self, run: Run, continues: Entry | None, ended: datetime | None = None) -> None:
+        """Who ran it, when and why. `continues` is the run's first entry, in a later one."""
         self._text(
             self._iri, reason=run.reason, chosenBlockShape=_block_shape_text(run.block_shape)
         )
@@ -55,11 +54,18 @@ class EntryWriter:
         if continues:
             self._link(self._iri, "adfmeta:continues", continues.iri)
         self._say(self._iri, "prov:startedAtTime", time_literal(run.started))
-        self._say(self._iri, "prov:endedAtTime", time_literal(datetime.now(UTC)))
+        self._say(self._iri, "prov:endedAtTime", time_literal(ended or datetime.now(UTC)))
         software = self._agent("software", "prov:SoftwareAgent", "adfmeta")
-        self._text(software, softwareVersion=__version__)
+        self._text(software, softwareVersion=run.version)
         if run.agent is not None:
-            self._agent("agent", "prov:Agent", run.agent)
+            # An entry speaks only of its own nodes, so one of them holds the shared agent's name.
+            named = self._agent("agent", "prov:Agent", run.agent)
+            self._link(named, "prov:specializationOf", agent_iri(run.agent))
+            self._link(self._iri, "prov:wasAssociatedWith", agent_iri(run.agent))
+
+    def add_texts(self, **values: str | None) -> None:
+        """Further statements of the entry, by the names of their properties."""
+        self._text(self._iri, **values)
 
     def add_summary(self, summary: Summary) -> None:
         """What the entries so far leave known of each file."""
@@ -83,16 +89,20 @@ class EntryWriter:
         run: Run,
         files: Sequence[FileReport],
         names: Sequence[str],
-        content: Content,
-        size: int,
+        latest: dict[str, Version],
+        shape_in: Callable[[str], str | None] = lambda entry: None,
     ) -> None:
-        """`content` up to `size` is the log so far, which knows each file's latest version."""
+        """What the run found for each file, which the history knows by that one of `names`.
+
+        `latest` has each file's last version by its key, and gets the new ones. `shape_in` gives
+        the block shape that an earlier entry chose.
+        """
         action = run.action
-        pairs = zip(names, files, strict=True)
-        versioned = (key_of(name) for name, file in pairs if _has_version(action, file))
-        latest = latest_versions(content, size, versioned)
-        shape_in = cache(partial(_chosen_block_shape, content))
-        self._text(self._iri, action=action, outcome=worst(file.status for file in files))
+        outcome = worst(file.status for file in files)
+        self._text(self._iri, action="edit" if run.is_edit else action, outcome=outcome)
+        if action == "validate":
+            self._add_validation(run, names)
+            return
         with_findings = sum(bool(file.findings or file._outcome.accepted) for file in files)
         share = max(MAX_LOGGED_FINDINGS // max(with_findings, 1), 1)
         for number, (file, name) in enumerate(zip(files, names, strict=True), 1):
@@ -108,7 +118,9 @@ class EntryWriter:
                     before = after  # sealing changes no data, so this shows as a gap
                 before = self._add_version(result, key_of(name), before, after, latest)
             self._text(result, digestBefore=before, digestAfter=after)
-            if value := (before or after) if action == "verify" else after:
+            if file._outcome.version:
+                self._join(run, result, file._outcome.version, latest.get(key_of(name)))
+            if value := (before or after) if action in CHECKS else after:
                 self._say(result, "adfmeta:rootValue", binary_literal(bytes.fromhex(value)))
             self._flags(result, isGone=_is_gone(file))
             self._details(result, file)
@@ -116,6 +128,7 @@ class EntryWriter:
             self._findings(result, file._outcome.accepted, share, "accepted", "omittedAccepted")
 
     def add_unfinished(self, remains: bytes) -> None:
+        """Keep what an interrupted run left."""
         self._say(self._iri, "adfmeta:unfinishedEntry", binary_literal(remains))
 
     def finish(self) -> tuple[bytes, Head]:
@@ -123,6 +136,27 @@ class EntryWriter:
         lines = [*self._lines, self._entry.number_line]
         digest = entry_digest(lines)
         return b"\n".join([*lines, self._entry.digest_line(digest), b""]), Head(self._entry, digest)
+
+    def _add_validation(self, run: Run, names: Sequence[str]) -> None:
+        """It has no results, as it says nothing of whether a file is what it was."""
+        for number, name in enumerate(names, 1):
+            self._link(self._iri, "adfmeta:validated", f"{self._iri}#{number}")
+            self._text(f"{self._iri}#{number}", filePath=name)
+        for number, (name, digest) in enumerate(run.shapes, 1):
+            self._link(self._iri, "prov:used", f"{self._iri}#shapes{number}")
+            self._text(f"{self._iri}#shapes{number}", shapesName=name, shapesDigest=digest)
+
+    def _join(self, run: Run, result: str, described: str, logged: Version | None) -> None:
+        """Point to the nodes of a description. `logged` is the history's version after the run."""
+        self._link(result, "adfmeta:describedVersion", described)
+        if run.action in CHECKS:
+            self._link(self._iri, "prov:used", described)
+            return
+        base = described.rpartition("file-")[0]
+        self._link(self._iri, "prov:generated", described)
+        self._link(self._iri, "prov:wasInformedBy", f"{base}run-{run_id(run)}")
+        if logged and logged.iri.startswith(self._iri):
+            self._link(logged.iri, "prov:alternateOf", described)
 
     def _agent(self, fragment: str, kind: str, label: str) -> str:
         agent = f"{self._iri}#{fragment}"
@@ -155,8 +189,10 @@ class EntryWriter:
             earlier = Version(self._version(key, before), before)
         if not earlier or earlier.digest != after:
             latest[key] = Version(self._version(key, after), after)
+            self._link(latest[key].iri, "prov:wasGeneratedBy", self._iri)
             if earlier:
                 self._link(latest[key].iri, "prov:wasRevisionOf", earlier.iri)
+                self._link(latest[key].iri, "prov:wasDerivedFrom", earlier.iri)
         self._link(result, "adfmeta:version", latest[key].iri)
         return before or (earlier.digest if earlier else None)
 
@@ -190,6 +226,8 @@ class EntryWriter:
                 region=region_text(finding.region) if finding.region else None,
                 expected=finding.expected,
                 actual=finding.actual,
+                oldValue=_value_text(finding, "old"),
+                newValue=_value_text(finding, "new"),
             )
         if len(findings) > share:
             self._say(result, f"adfmeta:{omitted_term}", _integer(len(findings) - share))
@@ -220,7 +258,7 @@ _expanded = cache(expand)
 
 def _has_version(action: str, file: FileReport) -> bool:
     """A check records no new version, nor does a refused seal."""
-    if action == "verify" or file.digest is None:
+    if action in CHECKS or file.digest is None:
         return False
     is_partly_described = action == "describe" and file.status is Status.UNVERIFIABLE
     return file.status is Status.INTACT or is_partly_described
@@ -236,12 +274,15 @@ def _differs_unasked(
     return len(last.digest) == len(digest) and shape_in(entry) == _block_shape_text(run.block_shape)
 
 
-def _chosen_block_shape(content: Content, entry: str) -> str | None:
-    start = f'<{entry}> <{ADFMETA}chosenBlockShape> "'.encode()
-    if (place := content.rfind(start)) < 0:
-        return None
-    place += len(start)
-    return content[place : content.find(b'"', place)].decode(errors="replace")
+def _value_text(finding: Finding, side: str) -> str | None:
+    """A value as it was or is. Of an array, the first elements that differ, after their indexes."""
+    known = [each for each in finding.examples if each[side] is not None]
+    texts = [
+        each[side] if isinstance(each[side], str) else value_text(each[side]) for each in known
+    ]
+    if any(each["index"] for each in known):
+        texts = [f"{each['index']} {text}" for each, text in zip(known, texts, strict=True)]
+    return ", ".join(texts) if texts else None
 
 
 def _is_gone(file: FileReport) -> bool:

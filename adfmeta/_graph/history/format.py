@@ -15,7 +15,7 @@ from adfmeta._types import StrPath
 
 Content = bytes | mmap.mmap
 
-HISTORY_FORMAT = 2
+HISTORY_FORMAT = 3
 HISTORY = "urn:adfmeta:history:"
 _ENTRY = HISTORY.encode() + rb"[0-9a-f]{16}:[1-9][0-9]{0,17}:[0-9a-f]{16}"
 _IRI = rb'<[^\0- <>"\\]*+>'

@@ -65,7 +65,7 @@ def broken_links(quads: Iterable["ox.Quad"]) -> Iterator[tuple[str, Finding]]:
         if entry := entry_of(str(quad.subject)[1:-1]):
             iris, lines = histories.setdefault(entry.history, ({}, set()))
             iris[f"entry {entry.number}"] = entry.iri
-            lines.add(_line(quad))
+            lines.add(as_line(quad))
     for iris, lines in histories.values():
         for finding in Chain((0, line) for line in sorted(lines)).findings:
             if finding.kind != "entry-reordered":  # a graph has no order
@@ -89,10 +89,10 @@ def _as_lines(quads: Iterator["ox.Quad"]) -> Iterator[tuple[int, bytes]]:
     graph = None
     for quad in quads:
         graph = quad.graph_name if graph is None else graph
-        yield 0, _line(quad) if quad.graph_name == graph else str(quad).encode()
+        yield 0, as_line(quad) if quad.graph_name == graph else str(quad).encode()
 
 
-def _line(quad: "ox.Quad") -> bytes:
+def as_line(quad: "ox.Quad") -> bytes:
     """The statement as we would have written it."""
     import pyoxigraph as ox
 
