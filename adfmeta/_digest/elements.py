@@ -121,6 +121,25 @@ def tally_columns(
     return tally
 
 
+def tally_if_close(old: Array, new: Array, tolerance: Tolerance) -> Tally | None:
+    """The tally of two arrays of floats if the tolerance plainly covers all, and else None.
+
+    That is usual after a computation elsewhere, and far quicker to see than how values differ.
+    """
+    with np.errstate(all="ignore"):
+        gap = np.subtract(old, new, dtype=float)
+        np.abs(gap, out=gap)
+        largest = gap.max(initial=0)
+        if not 0 < largest < math.inf:  # NaN and the sign of zero take the long way
+            return None
+        if (
+            largest > tolerance.atol
+            and (gap > tolerance.atol + tolerance.rtol * np.abs(new, dtype=float)).any()
+        ):
+            return None
+    return Tally(equal=int(np.count_nonzero(gap > 0)))
+
+
 def tally_values(old: Sequence[Value], new: Sequence[Value], shape: Shape) -> Tally:
     """The same for elements that are decoded already, and whose bytes are known to differ."""
     tally = Tally()

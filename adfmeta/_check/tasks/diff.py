@@ -129,11 +129,9 @@ def drop_paddings(outcome: Outcome, request: Request) -> None:
         from adfmeta.engines._hdf5.diff.differences import objects_of
 
         actual = outcome.trees.actual
-        engine = engine_for_iri(actual.canonicalization)
-        with objects_of(engine, request.file.source, request.plan) as objects:
-            padded = [
-                p.finding for p in paddings if p.side and _is_true(p, objects, actual.algorithm)
-            ]
+        engine, plan = engine_for_iri(actual.canonicalization), request.plan._like(actual)
+        with objects_of(engine, request.file.source, plan) as objects:
+            padded = [p.finding for p in paddings if p.side and _is_true(p, objects, plan)]
         note_padded(outcome, padded)
 
 
@@ -145,12 +143,12 @@ def note_padded(outcome: Outcome, padded: list[Finding]) -> None:
         outcome.notes.append(f"filled up to the length of their dimensions: {names}")
 
 
-def _is_true(padding: Padding, objects: "Objects | ArrayObjects", algorithm: str) -> bool:
+def _is_true(padding: Padding, objects: "Objects | ArrayObjects", plan: Plan) -> bool:
     from adfmeta.engines._hdf5.diff.differences import is_padded
 
     _, _, short, long, fill = padding
     is_read = bool(short.digest and long.digest)
-    return is_read and is_padded(objects.table(long.path), short, long, fill, hasher_for(algorithm))
+    return is_read and is_padded(objects.table(long.path), short, long, fill, plan)
 
 
 def unmeasured(findings: list[Finding], cause: str, tolerance: Tolerance | None) -> list[Finding]:
@@ -182,12 +180,13 @@ def measure_changes(request: Request) -> Measured:
         objects_of(new_engine, second.file.source, plan) as new,
     ):
         for padding in plan.paddings:
-            if _is_true(padding, (old, new)[padding.side], plan.algorithm):
+            if _is_true(padding, (old, new)[padding.side], plan):
                 measured.padded.append(padding.finding)
         for change in plan.changes:
+            plan.progress(0)
             try:
                 found = [*_small_values((old, new), change, plan, measured)]
-                found += _blocks((old, new), change, plan.tolerance, measured)
+                found += _blocks((old, new), change, plan, measured)
             except READ_ERRORS as error:
                 cause = problem(change.old.path, error).message
                 found = unmeasured(change.findings, cause, plan.tolerance)
@@ -230,14 +229,14 @@ def _is_widened(name: str | None, old: Node, new: Node, plan: Plan) -> bool:
 
 
 def _blocks(
-    files: "Files", change: Change, tolerance: Tolerance | None, measured: Measured
+    files: "Files", change: Change, plan: DiffPlan, measured: Measured
 ) -> Iterator[Finding]:
     """The findings on a dataset's blocks."""
     from adfmeta._digest.details import with_tally
     from adfmeta._digest.elements import Tally
     from adfmeta.engines._hdf5.diff.differences import tallies
 
-    old, new, findings = change
+    (old, new, findings), tolerance = change, plan.tolerance
     if not (old.kind is new.kind is Kind.DATASET and old.blocks and new.blocks):
         return
     if any(finding.kind == FindingKind.TYPE for finding in findings):
@@ -249,7 +248,7 @@ def _blocks(
     else:
         return
     before, after = files[0].table(old.path), files[1].table(old.path)
-    found = tallies(before, after, (finding.region or () for finding in copies), tolerance)
+    found = tallies(before, after, (finding.region or () for finding in copies), tolerance, plan)
     listed, unlisted, rest, rest_region = 0, 0, Tally(), None
     for finding, tally in zip(suspects, found, strict=False):
         region = finding.region or ()

@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -25,6 +26,9 @@ from adfmeta.engines._hdf5.hashing.tiles import tile_shape
 from adfmeta.engines._parts import unchecked
 from adfmeta.engines._read_errors import read_error, system_errno
 
+R = TypeVar("R")
+T = TypeVar("T")
+
 _TILE_BYTES = 4 * MIB
 _TEXT_BYTES = 256  # assumed for an element of variable length
 
@@ -37,11 +41,6 @@ class BlockHasher:
 
     def __init__(self, new: NewHasher, plan: Plan) -> None:
         self.new, self.plan = new, plan
-        self._threads = ThreadPoolExecutor(plan.jobs)
-
-    def close(self) -> None:
-        """End the threads."""
-        self._threads.shutdown(cancel_futures=True)
 
     def fill(
         self, table: bytearray, path: str, array: Array, grid: Grid, wanted: Sequence[int]
@@ -94,26 +93,11 @@ class BlockHasher:
             numbers = sorted({number for region in regions for number in tiles.touching(region)})
         tile_bytes = math.prod(tiles.block) * size
         # A decoder holds a second copy of what it reads.
-        ahead = min(2 * self.plan.jobs, READ_MEMORY // (2 * tile_bytes))
+        ahead = min(2 * self.plan.jobs, READ_MEMORY // (2 * tile_bytes), tiles.total)
         read = partial(self._read, path, array, grid, is_wanted)
-        is_shared = self.plan.jobs > 1 and tiles.total > 1
-        for tile in self._map(read, map(tiles.region, numbers), ahead if is_shared else 0):
+        for tile in map_ahead(read, map(tiles.region, numbers), self.plan.jobs, ahead):
             self.plan.progress(tile_bytes)
             yield tile
-
-    def _map(
-        self, read: Callable[[Region], _Tile], regions: Iterable[Region], ahead: int
-    ) -> Iterator[_Tile]:
-        if ahead < 2:
-            yield from map(read, regions)
-            return
-        waiting: deque[Future[_Tile]] = deque()
-        for region in regions:
-            waiting.append(self._threads.submit(read, region))
-            if len(waiting) >= ahead:
-                yield result_of(waiting.popleft())
-        while waiting:
-            yield result_of(waiting.popleft())
 
     def _read(self, path: str, array: Array, grid: Grid, is_wanted: Values, tile: Region) -> _Tile:
         try:
@@ -129,6 +113,20 @@ class BlockHasher:
                     hasher.update(encoded(part))
                 parts.append((index, hasher.digest() if is_whole else part))
         return parts, []
+
+
+def map_ahead(work: Callable[[R], T], items: Iterable[R], jobs: int, ahead: int) -> Iterator[T]:
+    """Like `map`, on `jobs` threads, which have at most `ahead` items under way."""
+    if min(jobs, ahead) < 2:
+        yield from map(work, items)
+        return
+    waiting: deque[Future[T]] = deque()
+    with ThreadPoolExecutor(jobs) as threads:
+        for item in items:
+            waiting.append(threads.submit(work, item))
+            if len(waiting) >= ahead:
+                yield result_of(waiting.popleft())
+        yield from map(result_of, waiting)
 
 
 def failure(path: str, region: Region, error: Exception) -> Finding:

@@ -1,7 +1,6 @@
 """An open file's groups and arrays -> its digest tree."""
 
 import math
-from contextlib import closing
 
 from adfmeta._digest import rules
 from adfmeta._digest.algorithms import DEFAULT_ALGORITHM, hasher_for
@@ -24,21 +23,21 @@ def read_tree(hierarchy: Hierarchy, canonicalization: str, plan: Plan) -> Tree:
     scope = Scope(plan.only, plan._stand_in, chain=plan._chain)
     tree.findings = [finding for finding in hierarchy.findings if scope.selects(finding.path)]
     groups = {}
-    with closing(BlockHasher(hasher_for(tree.algorithm), plan)) as hasher:
-        for path in sorted(hierarchy.members, key=rules.path_order):
-            if not (scope.selects(path) or scope.passes_through(path)):
-                continue
-            member = hierarchy.members[path]
-            tree.nodes[path], attributes = _node(path, member, tree)
-            node, problems = tree.nodes[path], [member.problem] if member.problem else []
-            if node.kind is Kind.GROUP:
-                groups[path] = attributes
-            elif member.array and not problems:
-                problems = _hash_array(node, member.array, attributes, hasher, scope)
-            if problems:
-                node.problem, node.digest = problems[0].message, None
-                tree.findings += problems
-            plan.progress(0)
+    hasher = BlockHasher(hasher_for(tree.algorithm), plan)
+    for path in sorted(hierarchy.members, key=rules.path_order):
+        if not (scope.selects(path) or scope.passes_through(path)):
+            continue
+        member = hierarchy.members[path]
+        tree.nodes[path], attributes = _node(path, member, tree)
+        node, problems = tree.nodes[path], [member.problem] if member.problem else []
+        if node.kind is Kind.GROUP:
+            groups[path] = attributes
+        elif member.array and not problems:
+            problems = _hash_array(node, member.array, attributes, hasher, scope)
+        if problems:
+            node.problem, node.digest = problems[0].message, None
+            tree.findings += problems
+        plan.progress(0)
     scope.fill_in(tree)
     rules.roll_up(tree, groups)
     return tree

@@ -1,22 +1,24 @@
 """Reading again the few values in which a file differs from another, to say how they differ."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 from h5py import h5t
 
 from adfmeta._digest import rules
-from adfmeta._digest.algorithms import NewHasher
-from adfmeta._digest.elements import Column, Tally, number_type, tally_columns
+from adfmeta._digest.algorithms import hasher_for
+from adfmeta._digest.elements import Column, Tally, number_type, tally_columns, tally_if_close
 from adfmeta._digest.equality import Tolerance
 from adfmeta._digest.findings import Finding
 from adfmeta._digest.grid import Region, all_of, extents, hull, overlap
 from adfmeta._digest.tree import Kind, Node
 from adfmeta._limits import DIFF_READ_MEMORY
+from adfmeta.engines._arrays.blocks import map_ahead
 from adfmeta.engines._arrays.contents import Array, Hierarchy, encoded, stored_elements
 from adfmeta.engines._arrays.engine import ArrayEngine
 from adfmeta.engines._base import Engine, Plan, Source
@@ -27,6 +29,9 @@ from adfmeta.engines._hdf5.file.links import Cursor
 from adfmeta.engines._hdf5.file.open import Opened, opened
 from adfmeta.engines._hdf5.hashing.storage import Elements, Storage, slices
 from adfmeta.engines._hdf5.numpy_types import datatype_for, new_codecs
+
+_BOXES_AHEAD = 4
+_STANDARD_FLOATS = h5t.IEEE_F64LE, h5t.IEEE_F32LE, h5t.IEEE_F64BE, h5t.IEEE_F32BE
 
 
 class Objects:
@@ -42,21 +47,19 @@ class Objects:
         values = {name: file.attributes.read(holder, name)[2] for name in names}
         is_scalar = node.kind is Kind.DATASET and node.shape == () and not node.target
         value = read_whole(holder, file.codecs.of(holder.get_type())) if is_scalar else None
-        file.progress(0)
         return replace(node, attribute_values=values, value=value)
 
     def table(self, path: str) -> "Table":
         """The dataset at `path`."""
         dataset = self._open(path)
-        columns = _members(self._file.codecs, dataset.get_type(), 0)
-        return Table(Storage(self._file, dataset), list(columns), self._file.progress)
+        return Table(Storage(self._file, dataset), self._file.codecs, dataset.get_type())
 
 
 class ArrayObjects:
     """The same for a netCDF-3 file or a Zarr store."""
 
-    def __init__(self, hierarchy: Hierarchy, progress: Callable[[int], None]) -> None:
-        self._members, self._progress = hierarchy.members, progress
+    def __init__(self, hierarchy: Hierarchy) -> None:
+        self._members = hierarchy.members
 
     def with_values(self, node: Node, attributes: Iterable[str]) -> Node:
         """A copy of `node` that holds its attributes' values, and a scalar's own."""
@@ -70,10 +73,8 @@ class ArrayObjects:
         """The array at `path`."""
         array = self._members[path].array
         assert array is not None
-        columns = [(0, array.codec)]
-        if array.dtype.names:
-            columns = list(_members(new_codecs(), datatype_for(array.dtype), 0))
-        return Table(array, columns, self._progress)
+        datatype = None if array.dtype.kind in "mM" else datatype_for(array.dtype)
+        return Table(array, new_codecs(), datatype)
 
 
 @contextmanager
@@ -81,23 +82,20 @@ def objects_of(engine: Engine, source: Source, plan: Plan) -> Iterator[Objects |
     """The objects of an HDF5 file, a netCDF-3 file or a Zarr store, for a `with` block."""
     if isinstance(engine, ArrayEngine):
         with engine.opened(source, plan) as hierarchy:
-            yield ArrayObjects(hierarchy, plan.progress)
+            yield ArrayObjects(hierarchy)
     else:
         with opened(source, plan.progress) as file:
             yield Objects(file)
 
 
 class Table:
-    """A dataset whose elements are split into `columns`, each with its offset and codec."""
+    """A dataset whose elements are split into columns, by their HDF5 `datatype` if any."""
 
-    def __init__(
-        self,
-        stored: Storage | Array,
-        columns: list[tuple[int, Codec]],
-        progress: Callable[[int], None],
-    ) -> None:
-        self._stored, self._columns, self._progress = stored, columns, progress
-        self.codec = stored.codec
+    def __init__(self, stored: Storage | Array, codecs: Codecs, datatype: Any) -> None:
+        self._stored, self.codec, self.is_chunked = stored, stored.codec, bool(stored.chunks)
+        self._columns = list(_members(codecs, datatype, 0)) if datatype else [(0, self.codec)]
+        is_plain = datatype and any(datatype == standard for standard in _STANDARD_FLOATS)
+        self.floats = datatype.dtype if is_plain else None  # if numpy can read them as stored
 
     def portions(self, region: Region) -> Iterator[Region]:
         """`region` in parts whose values of variable length fit in memory."""
@@ -111,7 +109,6 @@ class Table:
 
     def read(self, region: Region) -> Elements:
         """The elements as stored, or for a type of variable length as encoded."""
-        self._progress(0)
         elements = self._stored.read(region)
         return stored_elements(elements) if isinstance(self._stored, Array) else elements
 
@@ -144,13 +141,22 @@ class Table:
 
 
 def tallies(
-    old: Table, new: Table, regions: Iterable[Region], tolerance: Tolerance | None
+    old: Table, new: Table, regions: Iterable[Region], tolerance: Tolerance | None, plan: Plan
 ) -> Iterator[Tally]:
     """How two versions of a dataset differ in each of `regions`."""
 
     def tally(region: Region, before: Elements, after: Elements) -> Tally:
+        if tolerance and old.floats is not None and new.floats is not None:
+            numbers = before.view(old.floats), after.view(new.floats)
+            if (tolerated := tally_if_close(*numbers, tolerance)) is not None:
+                return tolerated
         columns = old.columns(before), new.columns(after)
         return tally_columns(old.codec.text, *columns, region, tolerance)
+
+    def tally_box(neighbours: tuple[Region, list[Region]]) -> list[Tally]:
+        box, parts = neighbours
+        before, after = old.read(box), new.read(box)
+        return [tally(part, before[slices(part, box)], after[slices(part, box)]) for part in parts]
 
     if old.codec.indirect or new.codec.indirect:
         for region in regions:
@@ -158,20 +164,25 @@ def tallies(
             for portion in old.portions(region):
                 for part in new.portions(portion):
                     total.add(tally(part, old.read_rows(part), new.read_rows(part)))
+                    plan.progress(0)
             yield total
         return
-    for box, parts in _neighbours(regions, DIFF_READ_MEMORY // max(old.codec.size, new.codec.size)):
-        before, after = old.read(box), new.read(box)
-        for part in parts:
-            yield tally(part, before[slices(part, box)], after[slices(part, box)])
+    is_chunked = old.is_chunked or new.is_chunked  # else a block is best compared while in cache
+    most = DIFF_READ_MEMORY // max(old.codec.size, new.codec.size) if is_chunked else 0
+    boxes = _neighbours(regions, most)
+    first = list(islice(boxes, _BOXES_AHEAD))
+    for found in map_ahead(tally_box, chain(first, boxes), plan.jobs, len(first)):
+        plan.progress(0)
+        yield from found
 
 
-def is_padded(table: Table, short: Node, long: Node, fill: bytes, new: NewHasher) -> bool:
+def is_padded(table: Table, short: Node, long: Node, fill: bytes, plan: Plan) -> bool:
     """Whether `table`, which is `long`, has the values of `short` and beyond them only `fill`.
 
     The blocks that both have whole are left to their digests.
     """
-    assert short.blocks is not None
+    assert short.blocks and plan.algorithm
+    new = hasher_for(plan.algorithm)
     inner, outer, size = short.grid, long.grid, len(new().digest())
     if inner.block != outer.block:
         return False
@@ -180,6 +191,7 @@ def is_padded(table: Table, short: Node, long: Node, fill: bytes, new: NewHasher
         kept = overlap(region, all_of(inner.shape))
         if kept == region:
             continue
+        plan.progress(0)
         beyond = [region]
         if min(extents(kept)) > 0:
             digest = new(rules.longs(extents(kept)) + table.read_encoded(kept)).digest()
