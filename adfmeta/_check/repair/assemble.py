@@ -110,15 +110,27 @@ class Assembly:
         return self._goal.is_met()
 
     def _mixed(self, start: int, stop: int, is_right: Callable[[], bool]) -> bool:
+        tried = None
+        for doubts_zeros in True, False:
+            doubts = self._guess(start, stop, doubts_zeros)
+            if self._search([] if doubts == tried else doubts, stop - start, is_right):
+                return True
+            tried = doubts
+        return False
+
+    def _guess(self, start: int, stop: int, doubts_zeros: bool) -> list[Doubt]:
+        """Writes the likeliest mixture, and returns its gravest doubts, the gravest last."""
         doubts: list[Doubt] = []
         for first, end in _windows(start, stop):
             donors = [copy for copy in self._others if (copy.size or 0) > first]
             parts = [copy.read(first, end) for copy in (self._own, *donors)]
-            guess, more = best_guess(parts, first, self._goal.suspects)
+            guess, more = best_guess(parts, first, self._goal.suspects, doubts_zeros=doubts_zeros)
             doubts = sorted(doubts + more)[:_MOST_DOUBTS]
             self._put(guess, first, *donors)
-        affordable = 0 if self._goal.is_slow else MAX_MIXTURE_BYTES // max(stop - start, 1)
-        doubts.reverse()  # the last changes most often
+        return doubts[::-1]
+
+    def _search(self, doubts: list[Doubt], size: int, is_right: Callable[[], bool]) -> bool:
+        affordable = 0 if self._goal.is_slow else MAX_MIXTURE_BYTES // max(size, 1)
         written = tuple(doubt.options[0] for doubt in doubts)
         mixtures = product(*(doubt.options for doubt in doubts))
         for mixture in islice(mixtures, min(max(affordable, MIN_MIXTURES), MAX_MIXTURES)):

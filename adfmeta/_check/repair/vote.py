@@ -4,6 +4,7 @@ At each place where the copies differ, their versions are ranked: most votes fir
 with fewer zeros, as zeros are what a lost write leaves.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -17,7 +18,7 @@ _SAME_PLACE = (
     32  # differences this near are taken for one damage, as wrong bytes are right at times
 )
 _FEW_BYTES = 4  # so few may each be a flip in another copy
-_BLANK = bytes(8)
+_ZEROS = re.compile(rb"\0{16}\0*")
 
 
 class Doubt(NamedTuple):
@@ -29,20 +30,22 @@ class Doubt(NamedTuple):
 
 
 def best_guess(
-    parts: Sequence[Part], offset: int, suspects: Sequence[Span]
+    parts: Sequence[Part], offset: int, suspects: Sequence[Span], *, doubts_zeros: bool
 ) -> tuple[bytes, list[Doubt]]:
     """The likeliest bytes, and the places where they may be wrong.
 
     The `parts` stand at `offset` in their files. `suspects` are where content digests show damage
-    in the first one.
+    in the first one. If it `doubts_zeros`, a run of them has no vote where another copy has data.
     """
     rows = np.stack([np.frombuffer(part.data, np.uint8) for part in parts])
     is_read = np.ones(rows.shape, bool)
+    filling = rows.max(axis=0)
     for row, part in zip(is_read, parts, strict=True):
-        for start, stop in part.holes:
+        zeros = (run.span() for run in _ZEROS.finditer(part.data)) if doubts_zeros else ()
+        blanks = [(a, b) for a, b in zeros if np.count_nonzero(filling[a:b]) > _FEW_BYTES]
+        for start, stop in part.holes + blanks:
             row[start:stop] = False
     # A hole takes the bytes of another copy, so that it differs nowhere by itself.
-    filling = rows.max(axis=0)
     rows = np.where(is_read, rows, filling)
     guess, doubts = bytearray(filling), []
     for start, stop in _places(np.flatnonzero((rows != filling).any(axis=0))):
@@ -72,14 +75,6 @@ def _ranked(
         votes[row.tobytes()] += float(read.mean())
     votes[rows[0].tobytes()] += trust
     for option in votes:
-        votes[option] -= 0.9 * option.count(0) / max(len(option), len(_BLANK))
+        votes[option] -= 0.9 * option.count(0) / max(len(option), 2 * _FEW_BYTES)
     options = sorted(votes, key=lambda option: -votes[option])
-    lead = votes[options[0]] - votes[options[1]]
-    # Where the damage of several copies meets, none of them is right all along.
-    if len(options) > 2 or all(_BLANK in option for option in options):
-        weights = np.where(rows == 0, np.uint8(2), np.uint8(5)) * is_read
-        support = np.stack([((rows == row) * weights).sum(axis=0, dtype=np.uint16) for row in rows])
-        mixed = np.take_along_axis(rows, support.argmax(axis=0)[None], axis=0).tobytes()
-        if mixed not in votes:
-            return 0, [mixed, *options]
-    return lead, options
+    return votes[options[0]] - votes[options[1]], options

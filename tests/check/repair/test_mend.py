@@ -125,8 +125,9 @@ def test_random_damage_ends_in_the_original_or_an_untouched_file(tmp_path, kind,
         (DATA + b"more", None),
         (zeroed(DATA, 0, 100), zeroed(DATA, 50, 150), zeroed(DATA, 120, 200)),
         tuple(flipped(DATA, *range(start, len(DATA), 99)) for start in (0, 33, 66)),
+        (zeroed(DATA, 0, 900), flipped(DATA, 500), zeroed(DATA, 100, 200)),
     ],
-    ids=["neighbours", "halves", "cut", "longer", "overlapping", "majority"],
+    ids=["neighbours", "halves", "cut", "longer", "overlapping", "majority", "within"],
 )
 def test_copies_that_are_bad_in_one_range(tmp_path, kind, versions):
     paths = lay_out(tmp_path, *versions)
@@ -134,6 +135,13 @@ def test_copies_that_are_bad_in_one_range(tmp_path, kind, versions):
     has_no_size = kind == "list" and versions[1] is None
     assert paths[0].read_bytes() == (versions[0] if has_no_size else DATA)
     assert (outcome.status is Status.INTACT) != has_no_size
+
+
+def test_zeros_may_be_the_right_bytes(tmp_path):
+    original = zeroed(DATA, 100, 900)
+    paths = lay_out(tmp_path, DATA, flipped(original, 5000))
+    assert mend(paths, record(original, "bytes")).status is Status.INTACT
+    assert paths[0].read_bytes() == original
 
 
 def test_it_says_what_came_from_where_and_what_no_copy_has(tmp_path):

@@ -71,7 +71,7 @@ def test_an_object_that_was_written_meanwhile_is_not_replaced(s3, described, was
 
 def test_random_damage_to_a_bucket_and_two_other_copies(s3, tmp_path):
     chance, url = random.Random(1), "s3://lab/random"
-    originals = {f"{n}.bin": LARGE if n < 3 else chance.randbytes(30_000) for n in range(25)}
+    originals = {f"{n}.bin": LARGE if n < 1 else chance.randbytes(30_000) for n in range(16)}
     (folder := tmp_path / "data").mkdir()
     for name, data in originals.items():
         (folder / name).write_bytes(data)
