@@ -1,6 +1,5 @@
 """An object's attributes, as the digest takes them and as a description lists them."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
@@ -23,10 +22,6 @@ CHECKSUM = "ADF_CHECKSUM"
 ALGORITHM = "adf-hdf-checksum-algorithm"
 EXCLUDED = frozenset((CHECKSUM, ALGORITHM, "checksum-adf-hdf-2.0"))
 
-_INTEGERS = {
-    **{f"int{8 * n}": rules.pack_int if n <= 4 else rules.pack_long for n in range(1, 9)},
-    **{f"uint{8 * n}": rules.pack_int if n < 4 else rules.pack_long for n in range(1, 8)},
-}
 _name_bytes = lru_cache(maxsize=1024)(rules.text)
 
 
@@ -89,10 +84,4 @@ class AttributeReader:
             attribute = h5a.open(owner, raw_name)
             codec = self._codecs.of(attribute.get_type())
             shape, value = attribute.shape, read_whole(attribute, codec)
-        signature = codec.signature
-        if shape is not None and math.prod(shape) == 1:
-            if signature == "string":
-                return codec, shape, value
-            if pack := _INTEGERS.get(signature):
-                return codec, shape, pack(int.from_bytes(value, signed=signature[0] == "i"))
-        return codec, shape, rules.extension(signature) + rules.dataspace(shape) + value
+        return codec, shape, rules.attribute_bytes(codec.signature, shape, value)

@@ -51,14 +51,11 @@ class Settings(NamedTuple):
         return cls(algorithm, plan._block_shape, plan._recorded_shapes or {}, plan._keep_values)
 
 
-Method = Settings  # the name that diff/twins.py still uses
-
-
 @dataclass
 class Known:
     """Whole objects by path, and the digests of ranges of large datasets' blocks."""
 
-    method: Settings | None = None  # only in the part that was read first
+    settings: Settings | None = None  # only in the part that was read first
     objects: dict[str, tuple[_PackedNode, GroupContents | None]] = field(default_factory=dict)
     stored_sums: dict[str, bytes | None] = field(default_factory=dict)  # only of a sealed file
     ranges: dict[TableKey, list[tuple[range, bytes]]] = field(default_factory=dict)
@@ -68,7 +65,7 @@ class Known:
         """The parts in `plan`, put together. Nothing, if they were read with other settings."""
         whole = cls()
         parts: list[Known] = [pickle.loads(part) for part in plan._parts]
-        if parts and parts[0].method == Settings.of(plan):
+        if parts and parts[0].settings == Settings.of(plan):
             for part in parts:
                 whole.objects |= part.objects
                 whole.stored_sums |= part.stored_sums

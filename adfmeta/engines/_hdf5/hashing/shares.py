@@ -124,7 +124,7 @@ class _ShareWalk(Walk):
         known = Known(stored_sums=self.stored_sums)
         with closing(self._datasets):
             if members is None:
-                known.method = Settings.of(self._plan)
+                known.settings = Settings.of(self._plan)
                 self._add_root()
             else:
                 group, links, self._seen = pickle.loads(members)
