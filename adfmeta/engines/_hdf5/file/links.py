@@ -30,6 +30,7 @@ class Link(NamedTuple):
 
     @property
     def is_hard(self) -> bool:
+        """Whether it leads to an object itself, and not to a path."""
         return bool(self.kind == h5l.TYPE_HARD)
 
 

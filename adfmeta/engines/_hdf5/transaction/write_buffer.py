@@ -111,6 +111,7 @@ class Pages(Original):
                 yield first * PAGE, min(count * PAGE, self.size - first * PAGE)
 
     def close(self) -> None:
+        """Forget the descriptors, whose numbers may soon stand for other files."""
         self._descriptor = self._spill = -1
         self.original.close()
         # Its traceback may hold h5py objects that hold us. Python cannot collect that cycle,

@@ -246,3 +246,14 @@ def test_corpus_files_are_sealed_unharmed(tmp_path, original):
             for file in (original, path)
         )
         assert after == before
+
+
+def test_a_sum_that_came_with_a_copied_dataset_is_not_replaced_unasked(tmp_path):
+    adfmeta.seal(source := write_run(tmp_path / "source.h5"))
+    with h5py.File(source) as old, h5py.File(path := tmp_path / "new.h5", "w") as new:
+        old.copy("cube", new)
+    before = path.read_bytes()
+    with pytest.raises(adfmeta.AdfmetaError, match="/cube has the ADF_CHECKSUM of another file"):
+        adfmeta.seal(path)
+    assert path.read_bytes() == before
+    assert adfmeta.seal(path, force=True) and adfmeta.verify(path)

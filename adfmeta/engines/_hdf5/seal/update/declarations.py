@@ -17,7 +17,7 @@ _LISTED_REGIONS = 100  # of one dataset; the box around them stands for more
 
 
 @dataclass
-class Change:
+class Declaration:
     """What may differ in one object.
 
     `whole` is a path given alone: it may have been added, removed, replaced or resized, and
@@ -30,7 +30,7 @@ class Change:
     attributes: set[str] = field(default_factory=set)
     regions: list[Region] = field(default_factory=list)
 
-    def add(self, other: "Change") -> None:
+    def add(self, other: "Declaration") -> None:
         """Take in what `other` declares of the same object."""
         self.whole |= other.whole
         self.resized |= other.resized
@@ -38,7 +38,7 @@ class Change:
         self.regions += other.regions
 
 
-def as_selections(changes: dict[str, Change]) -> tuple[str, ...]:
+def as_selections(changes: dict[str, Declaration]) -> tuple[str, ...]:
     """The changes of an edit, as --changed would declare them."""
     selections = []
     for path, change in sorted(changes.items()):
@@ -51,9 +51,9 @@ def as_selections(changes: dict[str, Change]) -> tuple[str, ...]:
     return tuple(selections)
 
 
-def declared(file: Opened, selections: Iterable[str]) -> dict[str, Change]:
+def declared(file: Opened, selections: Iterable[str]) -> dict[str, Declaration]:
     """By path, what the `selections` of --changed declare. Raises AdfmetaError for a wrong one."""
-    changes: dict[str, Change] = {}
+    changes: dict[str, Declaration] = {}
     for text in selections:
         selection = parse_selection(text, lambda path: open_at(file.root, path) is not None)
         if is_within(selection.path, CHECK_SUMS):
@@ -61,7 +61,7 @@ def declared(file: Opened, selections: Iterable[str]) -> dict[str, Change]:
         if selection.key is None:
             _, group = through_soft_links(file.root, parent_path(selection.path))
             path = child_path(group, last_name(selection.path))
-            changes.setdefault(path, Change()).whole = True
+            changes.setdefault(path, Declaration()).whole = True
             continue
         _, path = through_soft_links(file.root, selection.path)
         dataset = open_at(file.root, path)
@@ -78,5 +78,5 @@ def declared(file: Opened, selections: Iterable[str]) -> dict[str, Change]:
                 f"{text} is not one box of elements in a dataset of shape {dataset.shape}",
                 "Give ranges inside the dataset, without steps.",
             )
-        changes.setdefault(path, Change()).regions.append(region)
+        changes.setdefault(path, Declaration()).regions.append(region)
     return changes

@@ -32,7 +32,7 @@ from adfmeta.engines._hdf5.seal.layout.group_listings import BrokenIndex
 from adfmeta.engines._hdf5.seal.layout.origin import is_ours
 from adfmeta.engines._hdf5.seal.layout.record import SealRecord
 from adfmeta.engines._hdf5.seal.layout.writer import Writer
-from adfmeta.engines._hdf5.seal.update.declarations import Change
+from adfmeta.engines._hdf5.seal.update.declarations import Declaration
 from adfmeta.engines._hdf5.seal.update.relinking import Relinking
 from adfmeta.engines._hdf5.seal.verify import stored_sum_findings
 
@@ -63,7 +63,7 @@ class Update:
     It may be written only if `outcome` has no findings.
     """
 
-    def __init__(self, file: Opened, plan: Plan, changes: dict[str, Change]) -> None:
+    def __init__(self, file: Opened, plan: Plan, changes: dict[str, Declaration]) -> None:
         self._file, self._record = file, sealed_record(file)
         self._recorded = recorded = self._record.tree
         if plan.algorithm not in (None, recorded.algorithm):
@@ -72,7 +72,7 @@ class Update:
                 "Seal the whole file with the new algorithm.",
             )
         self.plan = replace(plan, algorithm=recorded.algorithm)
-        self._changes: dict[str, Change] = {}
+        self._changes: dict[str, Declaration] = {}
         self._new: set[str] = set()  # tops of what was added, removed or replaced
         self._on_the_way: set[str] = set()  # groups that may have been made for those
         self._findings: list[Finding] = []
@@ -116,7 +116,7 @@ class Update:
         links |= {n.path: n.target for n in fresh if n.kind is Kind.HARD_LINK and n.target}
         Writer(file, self._tree, self._record.contents | self._walk.scalars).write(fresh, links)
 
-    def _sort(self, changes: dict[str, Change]) -> None:
+    def _sort(self, changes: dict[str, Declaration]) -> None:
         """Tell the objects that are new or gone from those that the record still describes."""
         file, record = self._file, self._record
         for given, change in changes.items():
@@ -139,7 +139,7 @@ class Update:
                 # A new link declares nothing of the object that it leads to.
                 change = replace(change, whole=change.whole and path not in self._new)
                 path = file.canonical_paths.everywhere().get(address_of(opened), path)
-            self._changes.setdefault(path, Change()).add(change)
+            self._changes.setdefault(path, Declaration()).add(change)
         self._new = {path for path in self._new if self._new.isdisjoint(ancestors(path))}
 
     def _canonical_group(self, path: str) -> str:
@@ -173,7 +173,7 @@ class Update:
         relinking = Relinking(self._file, record, self._new, set(self._changes))
         self._is_new, moved, links = relinking.is_new, relinking.canonical_paths, relinking.links
         for path in moved:
-            self._changes.setdefault(path, Change())
+            self._changes.setdefault(path, Declaration())
         self._changes = {
             path: change
             for path, change in self._changes.items()
@@ -196,7 +196,7 @@ class Update:
         return scope
 
     def _plan_blocks(
-        self, old: Node, dataset: Any, change: Change, *, is_loaded: bool
+        self, old: Node, dataset: Any, change: Declaration, *, is_loaded: bool
     ) -> dict[str, tuple[Sequence[int], bytearray]]:
         """The blocks to read are the declared ones, and those whose extent is new."""
         before, storage = old.grid, Storage(self._file, dataset)
@@ -248,7 +248,7 @@ class Update:
             self._findings += block_differences(old, now)
 
     def _is_declared(self, finding: Finding) -> bool:
-        path, change = finding.path, self._changes.get(finding.path, Change())
+        path, change = finding.path, self._changes.get(finding.path, Declaration())
         if finding.kind in ("block", "value"):
             return path in self._changes  # judged by _undeclared_values
         if finding.kind == "added":
@@ -264,14 +264,14 @@ class Update:
         is_above = self._scope.passes_through(path) and bool(self._new)
         return finding.kind == "digest" and is_above
 
-    def _growth_is_declared(self, path: str, change: Change) -> bool:
+    def _growth_is_declared(self, path: str, change: Declaration) -> bool:
         old, new = self._recorded.nodes[path].shape, self._tree.nodes[path].shape
         if not old or not new or old[1:] != new[1:] or new[0] < old[0]:
             return False
         rows = ((old[0], new[0]), *all_of(new[1:]))
         return any(overlap(region, rows) == rows for region in change.regions)
 
-    def _undeclared_values(self, old: Node, new: Node, change: Change) -> Iterator[Finding]:
+    def _undeclared_values(self, old: Node, new: Node, change: Declaration) -> Iterator[Finding]:
         if old.blocks and len(old.shape or ()) == len(new.shape or ()):
             told = _touched(old.grid, change.regions)
             for index, was, now in changed_blocks(old, new):

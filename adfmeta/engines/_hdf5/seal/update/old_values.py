@@ -15,10 +15,12 @@ from adfmeta.engines._hdf5.encoding.values import read_whole
 from adfmeta.engines._hdf5.file.errors import ignoring_damage
 from adfmeta.engines._hdf5.file.links import open_at
 from adfmeta.engines._hdf5.file.open import Opened
-from adfmeta.engines._hdf5.seal.update.declarations import Change
+from adfmeta.engines._hdf5.seal.update.declarations import Declaration
 
 
-def changed_values(before: Opened, after: Opened, changes: dict[str, Change]) -> Iterator[Finding]:
+def changed_values(
+    before: Opened, after: Opened, changes: dict[str, Declaration]
+) -> Iterator[Finding]:
     """A finding for each attribute that differs, and each dataset of one element that does."""
     for path, change in sorted(changes.items()):
         old, new = _values_at(before, path), _values_at(after, path)

@@ -23,7 +23,7 @@ from adfmeta.engines._hdf5.file.links import address_of, open_at
 from adfmeta.engines._hdf5.file.open import Opened
 from adfmeta.engines._hdf5.seal.layout.adf_sums import has_attribute, stored_sum
 from adfmeta.engines._hdf5.seal.layout.record import SealRecord
-from adfmeta.engines._hdf5.seal.update.declarations import Change
+from adfmeta.engines._hdf5.seal.update.declarations import Declaration
 from adfmeta.engines._hdf5.seal.update.incremental import explaining_index, sealed_record
 from adfmeta.engines._hdf5.seal.verify import check_indexed
 
@@ -43,7 +43,7 @@ class Tracker:
         self.file = file
         self.root = file["/"].id
         self._relinked: set[tuple[int, str]] = set()  # each path after its group's address
-        self._changes: dict[int, tuple[str, Change]] = {}
+        self._changes: dict[int, tuple[str, Declaration]] = {}
         self._writes: dict[int, tuple[str, list[_Write]]] = {}  # to sealed datasets
         self._linked: dict[int, str] = {}
         self._paths_may_move = False
@@ -106,15 +106,15 @@ class Tracker:
             outcome = check_indexed(original, plan, selections) if selections else None
         return outcome if outcome and outcome.findings else None
 
-    def changes(self, edited: Opened) -> dict[str, Change]:
+    def changes(self, edited: Opened) -> dict[str, Declaration]:
         """All that was noted, by the paths that the objects have in the `edited` file."""
         changes = {}
         for address, path in self._relinked:
             if group := _path_in(edited, address, parent_path(path)):
-                changes[child_path(group, last_name(path))] = Change(relinked=True)
+                changes[child_path(group, last_name(path))] = Declaration(relinked=True)
         for address, (path, change) in self._changes.items():
             if now := _path_in(edited, address, path):
-                changes.setdefault(now, Change()).add(change)
+                changes.setdefault(now, Declaration()).add(change)
         return changes
 
     def _relied_on(
@@ -172,8 +172,8 @@ class Tracker:
         is_sealed = has_attribute(dataset, CHECKSUM)
         return self._writes.setdefault(address_of(dataset), (path, []))[1] if is_sealed else []
 
-    def _change(self, address: int, path: str) -> Change:
-        return self._changes.setdefault(address, (path, Change()))[1]
+    def _change(self, address: int, path: str) -> Declaration:
+        return self._changes.setdefault(address, (path, Declaration()))[1]
 
 
 def _path_in(file: Opened, address: int, likely: str) -> str | None:
