@@ -15,7 +15,7 @@ from adfmeta._graph.io.formats import format_by_extension
 from adfmeta._graph.stores.embedded import is_store
 from adfmeta._limits import MIB
 from adfmeta._records.checksum_lists import is_checksum_list
-from adfmeta.engines._base import Engine, Source, is_path, no_progress
+from adfmeta.engines._base import Engine, Source, is_path, no_progress, open_input
 from adfmeta.engines._hdt import HdtEngine
 from adfmeta.engines._registry import PLAIN, engine_for, engine_of
 from adfmeta.engines._zarr.layout import ZarrStore
@@ -48,7 +48,7 @@ def kind_of(source: Any) -> SourceKind:
         return SourceKind.STORE if is_store(source) else SourceKind.FOLDER
     if not is_url(source) and (os.fspath(source) == "-" or not os.path.isfile(source)):
         return SourceKind.DOCUMENT
-    engine = engine_at(source)
+    engine = PLAIN if _is_turtle(source) else engine_at(source)
     if engine is not PLAIN:
         return SourceKind.DOCUMENT if isinstance(engine, HdtEngine) else SourceKind.DATA
     if is_history(source):
@@ -71,6 +71,14 @@ def is_history_at(source: Source) -> bool:
         if format_by_extension(file_name(source)):  # or each new object would cost a request
             return holds_history(_start_of(source, no_progress))
     return False
+
+
+def _is_turtle(source: Source) -> bool:
+    """Spares the usual description the search for installed engines, which slows the start."""
+    if is_url(source) or not os.fspath(source).endswith(".ttl"):
+        return False
+    with open_input(source) as file:
+        return file.read(8) == b"@prefix "
 
 
 def _start_of(url: str, progress: Callable[[int], None]) -> bytes:
