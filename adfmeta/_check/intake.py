@@ -221,7 +221,10 @@ class Intake:
         elif described:
             outcome.accepted += self._origin(file.name, outcome.digest)
         how = "its entry was replaced: " if pair.entry else ""
-        outcome.notes += (how + finding.message for finding in outcome.accepted)
+        for each in outcome.accepted:
+            outcome.notes.append(
+                how + ("" if each.path == "/" else f"{each.path}: ") + each.message
+            )
         mark_covered(outcome, file.name, self._is_described)
         self.has_accepted |= bool(outcome.accepted)
         self._results.add(outcome.report(file.shown))
