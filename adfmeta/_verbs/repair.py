@@ -92,10 +92,11 @@ def run_repair(
     if not request.copies:
         raise AdfmetaError("no other copy was given", "Name one to repair from.")
     log = None if request.dry_run else request.log
-    check = replace(start_run("verify", log, request.agent, request.reason), is_exact=True)
+    check = start_run("verify", log, request.agent, request.reason)
     logbook = None if log is None else Logbook(log, dispatcher)
     with ExitStack() as stack:
         site = _Site(request, stack, show)
+        check = replace(check, is_exact=site.is_exact)
         damaged: list[tuple[FileReport, Entry]] = []
 
         def hold_damage(result: Result) -> None:
@@ -112,7 +113,7 @@ def run_repair(
             for found, entry in damaged:
                 report = site.mended(found, entry)
                 file = File(report.path, report.path, entry.name)
-                results.add(logbook.amend(file, report, is_exact=True) if logbook else report)
+                results.add(logbook.amend(file, report, is_exact=False) if logbook else report)
                 results.flush()
 
 
@@ -129,10 +130,13 @@ class _Site:
             show(RunNote(note))
         if not record.has_content:
             raise AdfmetaError("a history cannot prove a repair", "Give a description or a list.")
+        # A description of format 1 knows only the content.
+        self.is_exact = any(record.summary(name).file_bytes for name in record.some_names(200))
         self._locator = Locator(record)
         self._entry: Entry | None = None
         if is_folder(request.path):
-            root = self._locator.root_for(request.path) or self._place
+            record.root = self._locator.root_for(request.path)  # the check must find no other
+            root = record.root or self._place
         elif entry := self._locator.entry_for(request.path):
             self._entry, shown = entry, public(request.path)
             is_in_place = is_named_alike(File(request.path, shown, ""), entry.name)
@@ -149,7 +153,7 @@ class _Site:
         verification = Verification(
             dispatcher,
             [self._record],
-            method=Method(exact=True),
+            method=Method(exact=self.is_exact),
             membership=Membership(outputs=own, ignore_added=True),
             logbook=logbook,
         )

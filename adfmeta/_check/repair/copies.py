@@ -15,7 +15,7 @@ from adfmeta._files.names import member_path, place_of, stays_inside
 from adfmeta._files.remote import is_url, public
 from adfmeta._files.remote.protocol import NotFound
 from adfmeta._limits import MIB
-from adfmeta._platform import as_name, pread
+from adfmeta._platform import absolute, as_name, pread
 
 Span = tuple[int, int]  # of bytes: the first, and the one after the last
 
@@ -47,7 +47,7 @@ class Copy:
         self.label, self.problem = "", ""
         self.size: int | None = None
         for place in places:
-            self.label = self.label or public(place)
+            self.label = self.label or _label(place)
             try:
                 self.size = self._open(place)
             except (FileNotFoundError, NotADirectoryError, NotFound):
@@ -55,7 +55,7 @@ class Copy:
             except (OSError, AdfmetaError) as error:
                 self._note(error)
             if self.size is not None:
-                self.label, self.problem = public(place), ""
+                self.label, self.problem = _label(place), ""
                 break
 
     def read(self, start: int, stop: int) -> Part:
@@ -117,6 +117,10 @@ class Copy:
 
     def _note(self, error: OSError | AdfmetaError) -> None:
         self.problem = str(error.strerror or error) if isinstance(error, OSError) else error.cause
+
+
+def _label(place: str) -> str:
+    return public(place) if is_url(place) else absolute(place)
 
 
 def united(spans: Iterable[Span]) -> list[Span]:

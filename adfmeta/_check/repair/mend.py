@@ -23,16 +23,16 @@ from adfmeta._workers.request import Request
 from adfmeta.engines._base import Plan
 
 _IN_USE = (FindingKind.LOCKED, FindingKind.UNSTABLE)
+_OF_THE_HISTORY = {FindingKind.GAP, FindingKind.OPEN}
 _SHOWN_RANGES = 20
 
 
 def needs_repair(found: Outcome) -> bool:
     """Whether a check found the file missing, other than recorded, or unreadable in part."""
-    if found.bytes == "same" or any(finding.kind in _IN_USE for finding in found.findings):
-        return False
-    return found.status is Status.DAMAGED or any(
-        finding.kind == FindingKind.READ_ERROR for finding in found.findings
-    )
+    kinds = {f.kind for f in found.findings if f.status is Status.DAMAGED} - _OF_THE_HISTORY
+    others = {finding.kind for finding in found.findings}
+    is_bad = bool(kinds) or FindingKind.READ_ERROR in others
+    return is_bad and found.bytes != "same" and others.isdisjoint(_IN_USE)
 
 
 @dataclass(frozen=True)
@@ -91,8 +91,8 @@ class Mender:
     def _repaired(self, found: Outcome, recorded: Tree, repair: Repair, proof: Checked) -> Outcome:
         verb = "a repair would take" if self.dry_run else "the repair took"
         notes = [f"{verb} {_bytes(spans)} from {copy}" for copy, spans in repair.sources.items()]
+        notes = notes or [f"{verb} nothing from another copy"]
         if self.dry_run:
-            notes = notes or ["a repair would need no other copy"]
             return replace(found, notes=[*found.notes, *notes], repair=repair)
         if repair.kept:
             notes.append(f"the damaged file is kept as {repair.kept}")
@@ -146,7 +146,9 @@ def _verifies(path: str, recorded: Tree) -> bool:
 
 def _loss(lost: list[Span], others: list[Copy], size: int | None) -> str:
     what = "the right bytes in some ranges" if lost else "the recorded bytes"
-    remarks = [f"no copy has {what}, nor has any mixture of the copies that was tried"]
+    remarks = [f"no copy has {what}"]
+    if any(copy.size for copy in others):
+        remarks[0] += ", nor has any mixture of the copies that was tried"
     for copy in others:
         if copy.problem:
             remarks.append(f"{copy.label}: {copy.problem}")

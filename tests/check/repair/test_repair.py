@@ -77,10 +77,10 @@ def test_night_after_night_with_a_log(data):
     done = run(*mend, "--json")
     assert done.returncode == 0 and contents("data") == data
     repairs = {Path(f["path"]).name: f.get("repair") for f in json.loads(done.stdout)["files"]}
-    source = {"source": os.path.join("backup", "large.bin"), "byte_ranges": [[3 * MIB, 4 * MIB]]}
+    source = {"source": os.path.abspath("backup/large.bin"), "byte_ranges": [[3 * MIB, 4 * MIB]]}
     assert repairs["large.bin"]["sources"] == [source] and repairs["Größe.csv"] is None
     assert Path(repairs["large.bin"]["kept"]).read_bytes() == damaged["large.bin"]
-    assert f"bytes {3 * MIB}-{4 * MIB - 1} from backup" in Path("log.nt").read_text("utf-8")
+    assert f"bytes {3 * MIB}-{4 * MIB - 1} from " in Path("log.nt").read_text("utf-8")
     assert adfmeta.verify("log.nt") and adfmeta.validate("log.nt")
     # Open damage would be due, and a kept file would be an added one.
     later = json.loads(run(*check, "--due", "1d", "--json").stdout)
@@ -136,6 +136,19 @@ def test_against_a_checksum_list(data, algorithm):
     os.rename("backup/Größe.csv", unicodedata.normalize("NFD", "backup/Größe.csv"))
     assert repair(against="sums.txt")
     assert contents("data") == data
+
+
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_against_the_description_of_an_earlier_release(tmp_path, monkeypatch, version):
+    monkeypatch.setattr(target, "REST_BEFORE_REPAIR", 0)
+    stored = Path(__file__).parents[2] / "data" / version
+    folder = shutil.copytree(stored / "archive", tmp_path / "archive", symlinks=True)
+    paths = sorted(path for path in folder.rglob("*.*") if not path.is_symlink())
+    for path in paths[1:]:
+        path.write_bytes(path.read_bytes()[:-9])
+    paths[0].unlink()
+    assert repair(folder, against=stored / "description.ttl", copies=stored / "archive")
+    assert contents(folder) == contents(stored / "archive")
 
 
 def test_other_files_stay_and_a_moved_one_is_put_back(data):
