@@ -29,7 +29,11 @@ print(total.hexdigest())
 """
 _FRAME = (512, 512)  # 1 MiB of float32
 _ZARR_LAYOUTS: dict[str, dict[str, Any]] = {
-    "Zarr 2, Blosc, chunks of 4 MiB": {"zarr_format": 2, "chunks": (4, *_FRAME)},
+    "Zarr 2, Blosc, chunks of 4 MiB": {
+        "zarr_format": 2,
+        "chunks": (4, *_FRAME),
+        "compressors": {"id": "blosc"},
+    },
     "Zarr 3, zstd, chunks of 4 MiB": {"chunks": (4, *_FRAME)},
     "Zarr 3, zstd, chunks of 256 KiB in shards": {"chunks": (4, 128, 128), "shards": (32, *_FRAME)},
 }
@@ -82,13 +86,9 @@ def _netcdf(path: Path, frames: int, records: bool) -> Path:
 def _zarr(path: Path, frames: int, zarr_format: Any = 3, **layout: Any) -> Path:
     """The first 32 frames are compressed, and the files of the others are copies of theirs."""
     import zarr
-    from numcodecs import Blosc
 
     group = zarr.open_group(path, mode="w", zarr_format=zarr_format)
-    compressors = Blosc() if zarr_format == 2 else "auto"
-    array = group.create_array(
-        "a", shape=(frames, *_FRAME), dtype="f4", compressors=compressors, **layout
-    )
+    array = group.create_array("a", shape=(frames, *_FRAME), dtype="f4", **layout)
     array[:32] = _frames(32)
     step = (array.shards or array.chunks)[0]
     files = [path / "a" / array.metadata.encode_chunk_key((n, 0, 0)) for n in range(frames // step)]

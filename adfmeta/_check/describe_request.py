@@ -14,6 +14,7 @@ from adfmeta._protect import refuse_overwriting
 from adfmeta._records.sources import kind_of
 from adfmeta._types import StrPath
 from adfmeta.engines._base import Plan, Source, is_path
+from adfmeta.engines._zarr.engine import can_read_zarr
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,13 @@ class DescribeRequest:
         for place in map(place_of, self.sources if self.root is not None else ()):
             if not is_inside(root := place_of(self.root), place) or not is_folder(self.root):
                 raise AdfmetaError(f"{place} is not in a folder {root}", "Check --root.")
+
+    @property
+    def may_take_stores(self) -> bool:
+        """Whether Zarr stores can be read, and no argument treats a source as a folder of files."""
+        places = [place_of(path) for path in (*self.own_files, self.root) if path is not None]
+        is_within = any(is_inside(place_of(s), place) for s in self.sources for place in places)
+        return not (self.choice.excludes or is_within) and can_read_zarr()
 
     @property
     def own_files(self) -> list[StrPath | None]:

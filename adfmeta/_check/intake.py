@@ -18,6 +18,7 @@ from adfmeta._check.merge import merge
 from adfmeta._check.moves import Moves, move_finding
 from adfmeta._check.options import announce
 from adfmeta._check.recorder import Results
+from adfmeta._check.zarr_stores import joining_stores
 from adfmeta._digest.findings import FileProblem, Finding, FindingKind
 from adfmeta._digest.outcome import FileReport, Outcome, counted
 from adfmeta._digest.tree import Tree, hexadecimal
@@ -182,7 +183,9 @@ class Intake:
         top, old_root = name_within(self._root, place_of(source)), self._old_root or self._root
         records = list(filter(None, [self._old, self._logbook.record if self._logbook else None]))
         if is_folder(source):
-            return merge(files, expected_in([Part.of(r, old_root, source) for r in records], top))
+            parts = [Part.of(record, old_root, source) for record in records]
+            root = as_typed(self._root, self._request.sources)
+            return joining_stores(merge(files, expected_in(parts, top)), root)
         found = (
             Locator(record).entry_below(old_root, place_of(source))
             if record is self._old

@@ -13,6 +13,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from adfmeta._check.merge import merge
+from adfmeta._check.zarr_stores import joining_stores, with_stores
 from adfmeta._digest.findings import FileProblem, Finding, FindingKind, finding_for
 from adfmeta._digest.outcome import FileReport, Outcome
 from adfmeta._digest.tree import Kind, Tree, hexadecimal, last_name
@@ -111,6 +112,7 @@ def match(
     dispatcher: Dispatcher,
 ) -> Iterator[Job | Result]:
     """The jobs, and the results that need no check. Without records, each file is a job."""
+    sources = with_stores(sources, records, if_unknown=not records)
     if not records:
         yield from map(Job, list_files(sources, membership.outputs, membership.choice))
         return
@@ -249,7 +251,8 @@ class _Folder:
         tops = {part.record: f"{part.top}/" for part in self._parts if part.top}
         others: list[File] = []
         missing: dict[str, Entry] = {}
-        for file, expected in merge(self._files, chain(filter(None, [first]), all_expected)):
+        pairs = merge(self._files, chain(filter(None, [first]), all_expected))
+        for file, expected in joining_stores(pairs, self._folder):
             if expected is None:
                 assert file is not None
                 others += [file] * (not self._is_excluded(file.name))

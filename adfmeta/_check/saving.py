@@ -8,11 +8,13 @@ import os
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 
 from adfmeta._check.describe_request import DescribeRequest
 from adfmeta._check.describing import Described, as_turtle
 from adfmeta._check.intake import Intake
 from adfmeta._check.recorder import Results
+from adfmeta._check.zarr_stores import with_stores
 from adfmeta._digest.outcome import counted
 from adfmeta._errors import AdfmetaError
 from adfmeta._files.file import stamp_of
@@ -45,7 +47,9 @@ def describe_and_save(
             from adfmeta._check.logbook import Logbook
 
             logbook = Logbook(request.log, dispatcher)
-        intake = Intake(request, old, logbook, results)
+        records = list(filter(None, [old, logbook.record if logbook else None]))
+        sources = with_stores(request.sources, records, if_unknown=request.may_take_stores)
+        intake = Intake(replace(request, sources=sources), old, logbook, results)
         files = intake.described(dispatcher, run)
         if request.dry_run:
             for _ in files:

@@ -12,15 +12,17 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
-from adfmeta._digest.bookkeeping import Bookkeeping
 from adfmeta._digest.coverage import some_of
 from adfmeta._digest.findings import Finding, FindingKind, place_of
 from adfmeta._digest.outcome import Outcome, Trees
 from adfmeta._digest.rules import path_order
 from adfmeta._digest.tree import Kind, ancestors
 from adfmeta._errors import AdfmetaError, Status
+
+if TYPE_CHECKING:
+    from adfmeta._digest.bookkeeping import Bookkeeping
 
 _BOOKKEEPING = "bookkeeping attributes"
 _FORMS = "Write /path/* for objects, @name for an attribute anywhere, or /path@name for one."
@@ -97,6 +99,8 @@ class Ignore:
         kept = outcome.findings
         notes: list[str] = []
         if kept and trees:
+            from adfmeta._digest.bookkeeping import Bookkeeping
+
             books = Bookkeeping(trees)
             if self:
                 kept, notes = self._sift(kept, trees, books)
@@ -116,7 +120,7 @@ class Ignore:
         )
 
     def _sift(
-        self, findings: list[Finding], trees: Trees, books: Bookkeeping
+        self, findings: list[Finding], trees: Trees, books: "Bookkeeping"
     ) -> tuple[list[Finding], list[str]]:
         links = _HardLinks(trees)
         kept, dropped, notes = [], [], {}
@@ -173,7 +177,7 @@ class _HardLinks:
                     waiting += found
 
 
-def _is_only_bookkeeping(findings: list[Finding], trees: Trees, books: Bookkeeping) -> bool:
+def _is_only_bookkeeping(findings: list[Finding], trees: Trees, books: "Bookkeeping") -> bool:
     findings = books.migration.restated(findings)
     return all(f in books and not any(_unproven_value(f.path, trees)) for f in findings)
 

@@ -20,6 +20,7 @@ from adfmeta._check.sides import (
 )
 from adfmeta._check.tasks.verify import Method
 from adfmeta._check.verification import Verification
+from adfmeta._check.zarr_stores import with_stores
 from adfmeta._digest.equality import Tolerance
 from adfmeta._digest.findings import FileProblem
 from adfmeta._digest.ignore import Ignore
@@ -27,6 +28,7 @@ from adfmeta._digest.outcome import FileReport
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta._files.listing import is_folder, list_files
 from adfmeta._files.remote import file_name, is_url
+from adfmeta._files.zarr_stores import is_zarr_store
 from adfmeta._graph.io.document import Document
 from adfmeta._graph.io.formats import HDT, format_by_extension
 from adfmeta._records.folder import FreshRecord
@@ -37,6 +39,7 @@ from adfmeta._types import DataSource, GraphSource, StrPath
 from adfmeta._workers.dispatch import Dispatcher
 from adfmeta._workers.request import Result
 from adfmeta.engines._base import is_path
+from adfmeta.engines._zarr.engine import can_read_zarr
 
 _SELDOM_RDF = (".json", ".xml", ".json.gz", ".xml.gz")
 
@@ -86,6 +89,10 @@ def differences(
     """The results of `diff`, as they come. `page` is for --html."""
     with ExitStack() as stack:
         earlier, later = _records(old, new, stack)
+        if later and not earlier:
+            (old,) = with_stores([old], [later], if_unknown=False)
+        elif not earlier:
+            old, new = _as_stores(old, new)
         if tolerance and (earlier or later):
             raise AdfmetaError(
                 "a tolerance needs both files, as a description holds only digests of the values",
@@ -131,6 +138,15 @@ def differences(
             )
 
 
+def _as_stores(old: Any, new: Any) -> list[Any]:
+    """Zarr stores as one object each, unless both sides can only be compared as folders."""
+    sides = with_stores([old, new])
+    are_folders = is_folder(old) and is_folder(new)
+    return (
+        [old, new] if are_folders and (any(map(is_folder, sides)) or not can_read_zarr()) else sides
+    )
+
+
 def _compare_one(old: Member, new: Member, shown: str, comparison: Comparison) -> FileReport:
     (report,) = comparison.reports([Pair(shown, version_of(old.entry), version_of(new.entry))])
     if report.status is Status.ERROR:
@@ -149,11 +165,15 @@ def _records(old: Any, new: Any, stack: ExitStack) -> tuple[Record | None, Recor
     return (None, None) if are_files and not has_entries else (earlier, later)
 
 
+def _is_data(source: Any) -> bool:
+    return kind_of(source).is_data or is_zarr_store(source)
+
+
 def _is_other_file(source: Any) -> bool:
     """Whether it is one file, of no format whose content is data by its signature."""
     if is_url(source):
         return not is_folder(source)
-    return is_path(source) and os.path.isfile(source) and not kind_of(source).is_data
+    return is_path(source) and os.path.isfile(source) and not _is_data(source)
 
 
 def _is_record(source: Any, other: Any) -> bool:
@@ -162,7 +182,7 @@ def _is_record(source: Any, other: Any) -> bool:
             raise AdfmetaError(f"{source} is a history", "Give it to `verify`, after --against.")
         return False
     if not _is_other_file(source):
-        return not (is_url(source) or kind_of(source).is_data)
+        return not (is_url(source) or _is_data(source))
     name = file_name(source) if is_url(source) else os.fspath(source)
     if format_by_extension(name) and not name.lower().endswith(_SELDOM_RDF):
         return True

@@ -9,6 +9,7 @@ from adfmeta._digest.algorithms import DEFAULT_ALGORITHM
 from adfmeta._digest.findings import Finding, FindingKind
 from adfmeta._digest.outcome import Outcome, outcome_of
 from adfmeta._digest.tree import hexadecimal
+from adfmeta._files.zarr_stores import is_store_folder
 from adfmeta._workers.request import Request
 from adfmeta.engines._base import BlockShape, Plan, is_path
 from adfmeta.engines._plain import plain_tree
@@ -54,7 +55,8 @@ def _readings(request: Request) -> Iterator[Outcome]:
         yield outcome_of(tree, tree.findings)
         if tree.digest is None:
             break
-    if engine is not PLAIN and is_path(file.source):  # as in a list, or before it had an engine
+    has_bytes = is_path(file.source) and not is_store_folder(file.source)
+    if engine is not PLAIN and has_bytes:  # as in a list, or before it had an engine
         as_bytes = plain_tree(file.name, plan.algorithm or DEFAULT_ALGORITHM, b"")
         yield outcome_of(read_like(Request(file, plan, as_bytes)), [])
 

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 from adfmeta._check.tasks.access import confirming, on_disk, unchanging
 from adfmeta._check.tasks.byte_digests import file_bytes, has_bytes
-from adfmeta._check.tasks.diff import drop_paddings
 from adfmeta._check.tasks.listed import by_another_reading
 from adfmeta._check.tasks.read import (
     is_plain,
@@ -164,6 +163,10 @@ def _check_against(request: Request, recorded: Tree, method: Method) -> Outcome:
         return Outcome([Finding(FindingKind.MISSING, "/", message)])
     if is_link and is_path(file.source) and os.path.islink(file.source):
         request = request._replace(file=file._replace(link=link_target(file.source)))
+    if is_store_folder(file.source) and _has_no_objects(recorded):  # as `hash` lists a store
+        actual = read_like(Request(file, replace(plan, algorithm=recorded.algorithm)))
+        changed = Finding(FindingKind.DIGEST, "/", "the store's content has another digest")
+        return outcome_of(actual, actual.findings or [changed] * (actual.digest != recorded.digest))
     if _has_no_objects(recorded):
         actual = read_like(request)
         outcome = outcome_of(actual, compare(recorded, actual), recorded, plan.only)
@@ -203,6 +206,8 @@ def _check_content(request: Request, recorded: Tree, method: Method) -> Outcome:
             findings = with_byte_ranges(engine, local.file, compare(recorded, actual))
             outcome = outcome_of(actual, findings, recorded, plan.only)
             if method.ignore.bookkeeping:
+                from adfmeta._check.tasks.diff import drop_paddings
+
                 drop_paddings(outcome, local)
             blocks = recorded.user_block, actual.user_block
             if None in blocks and any(blocks) and not plan.only:

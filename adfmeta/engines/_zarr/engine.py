@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from functools import cache
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -59,6 +60,7 @@ def _stamp(source: Source, plan: Plan) -> int:
     return stamp
 
 
+@cache
 def can_read_zarr() -> bool:
     """Whether zarr-python 3 is installed. It is not loaded for that."""
     from importlib.metadata import version
