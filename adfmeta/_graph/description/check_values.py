@@ -7,70 +7,45 @@ from urllib.parse import unquote
 import pyoxigraph as ox
 
 from adfmeta._digest.findings import Finding, FindingKind
-from adfmeta._digest.tree import Node
-from adfmeta._graph.description.metadata import (
-    Json,
-    Stated,
-    attribute_value,
-    dataset_value,
-    member_property,
-    members_by_group,
-    resolved_members,
-)
 from adfmeta._graph.description.read import Described
 from adfmeta._graph.description.statements import Index
+from adfmeta._graph.description.write import describe_turtle
+from adfmeta._graph.io.load import read_own_turtle
 from adfmeta._graph.io.turtle import PERCENT_ENCODED, percent_decoded
-from adfmeta._graph.vocabulary import ADFMETA, ATTR, MEMBER, RDF, XSD, expand, is_value_term
+from adfmeta._graph.run import Run
+from adfmeta._graph.vocabulary import ADFMETA, ATTR, MEMBER, XSD, is_value_term
 
 # Stores respell numbers and booleans, so literals are compared as a kind and a value.
 _Term = tuple[str, object]
 
 
 def value_faults(index: Index, file: Described) -> Iterator[Finding]:
-    """Each value or member of `file` that was edited, added or removed.
+    """Each value or member of `file` that differs from what its checked tree would be written as.
 
     `index` must hold only what was stated, and nothing that was inferred.
     """
-    tree = file.tree
-    if tree.findings:  # the digests themselves are in doubt, and that is reported
+    if file.tree.findings:  # the digests themselves are in doubt, and that is reported
         return
-    members = members_by_group(tree) if tree.has_values else {}
-    for subject, path in [(file.subject, "/"), *file.paths.items()]:
-        expected: dict[str, set[_Term]] = {}
-        if tree.has_values and subject != file.subject:
-            expected = {_iri(s.predicate): {_term_for(s)} for s in _stated(tree.nodes[path])}
-            for name, target in resolved_members(tree, members.get(path, ())):
-                expected[_iri(member_property(name))] = {("object", target)}
-        found: dict[str, set[_Term]] = {}
+    found, expected = _values(index, {file.subject: "", **file.paths}), {}
+    if file.tree.has_values:
+        written = Index(read_own_turtle(describe_turtle([file.tree], Run("describe", file.time))))
+        paths = {s: written.values(s, "adfmeta:path")[0] for s in written.having("adfmeta:inFile")}
+        expected = _values(written, paths)
+    for key in sorted(expected.keys() | found.keys()):
+        if expected.get(key) != found.get(key):
+            how = "added" if key not in expected else "edited" if key in found else "removed"
+            yield _fault(key[0] or "/", key[1], how)
+
+
+def _values(index: Index, paths: dict[str, str]) -> dict[tuple[str, str], set[_Term]]:
+    """By path and predicate. `paths` has the path of each subject."""
+    found: dict[tuple[str, str], set[_Term]] = {}
+    for subject, path in paths.items():
         for predicate, term in index.value_terms.get(subject, ()):
-            found.setdefault(predicate, set()).add(_term_of(term, file.paths))
+            found.setdefault((path, predicate), set()).add(_term_of(term, paths))
         for predicate in filter(is_value_term, index.values(subject, "adfmeta:omits")):
-            found.setdefault(predicate, set()).add(("left out", None))
-        for predicate in sorted(expected.keys() | found.keys()):
-            if expected.get(predicate) != found.get(predicate):
-                how = "edited" if predicate in expected else "added"
-                yield _fault(path, predicate, how if predicate in found else "removed")
-
-
-def _stated(node: Node) -> Iterator[Stated]:
-    for name, attribute in (node.attributes or {}).items():
-        yield attribute_value(name, attribute, (node.attribute_values or {}).get(name))
-    if stated := dataset_value(node):
-        yield stated
-
-
-def _iri(predicate: str) -> str:
-    return expand(predicate.strip("<>"))
-
-
-def _term_for(stated: Stated) -> _Term:
-    value = stated.value
-    if value is None:
-        return "left out", None
-    if isinstance(value, float):
-        return XSD + "double", _number(value)
-    kinds = {Json: RDF + "JSON", str: XSD + "string", bool: XSD + "boolean", int: XSD + "integer"}
-    return kinds[type(value)], value
+            found.setdefault((path, predicate), set()).add(("left out", None))
+    return found
 
 
 def _term_of(term: Any, paths: dict[str, str]) -> _Term:
@@ -81,7 +56,7 @@ def _term_of(term: Any, paths: dict[str, str]) -> _Term:
         if datatype == PERCENT_ENCODED:
             return XSD + "string", percent_decoded(text)
         if datatype == XSD + "double":
-            return datatype, _number(float(text))
+            return datatype, repr(float(text) + 0.0)  # so that NaN equals itself, and -0 equals 0
         if datatype in (XSD + "integer", XSD + "decimal"):  # Virtuoso's type for large integers
             return XSD + "integer", int(text)
     except ValueError:
@@ -89,10 +64,6 @@ def _term_of(term: Any, paths: dict[str, str]) -> _Term:
     if datatype == XSD + "boolean":
         return datatype, {"true": True, "1": True, "false": False, "0": False}.get(text, text)
     return datatype, text
-
-
-def _number(value: float) -> object:
-    return value if value == value else "NaN"
 
 
 def _fault(path: str, predicate: str, how: str) -> Finding:

@@ -1,75 +1,49 @@
 """Which values and members a description with metadata states, and as which literals.
 
-The writer and the validator both take them from here. The canonical bytes of each value are stored
-beside its literal: the digests cover those, and the literal follows from them.
+The canonical bytes of each value are stored beside its literal: the digests cover those, and the
+literal follows from them.
 """
 
 import json
 import math
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from typing import NamedTuple
 from urllib.parse import quote
 
 from adfmeta._digest.grid import Shape
 from adfmeta._digest.tree import Attribute, Kind, Node, Tree, child_path, last_name, parent_path
 from adfmeta._digest.values import Value, attribute_elements, elements
-from adfmeta._graph.io.turtle import ESCAPES, exact_bytes, value_literal
-from adfmeta._graph.vocabulary import ATTR, MEMBER
+from adfmeta._graph.io.turtle import ESCAPES, binary_literal, exact_bytes, value_literal
+from adfmeta._graph.vocabulary import PREFIXES
 from adfmeta._limits import MAX_LINKS_FOLLOWED, MAX_VALUE_ELEMENTS
 
 _NOT_FINITE = {"nan": "NaN", "inf": "INF", "-inf": "-INF"}
 
 
-class Json(str):
-    """The text of an rdf:JSON literal."""
-
-    __slots__ = ()
-
-
-class Stated(NamedTuple):
-    """A property as Turtle spells it, and its value: None where that is left out."""
-
-    predicate: str
-    value: str | int | float | None
-
-    @property
-    def turtle(self) -> str:
-        """The statement, to follow another of the same subject."""
-        value = self.value
-        if value is None:
-            return f" ;\n    adfmeta:omits {self.predicate}"
-        if isinstance(value, Json):
-            text = f'"{value.translate(ESCAPES)}"^^rdf:JSON'
-        elif isinstance(value, str):
-            text = value_literal(value)
-        elif isinstance(value, float):
-            text = f'"{_NOT_FINITE.get(repr(value), value)}"^^xsd:double'
-        else:
-            text = str(value).lower()
-        return f" ;\n    {self.predicate} {text}"
-
-
-def attribute_value(name: str, attribute: Attribute, data: bytes | None) -> Stated:
-    """What an attribute's holder states of it. `data` is what its digest covers."""
+def attribute_literal(attribute: Attribute, data: bytes | None) -> str | None:
+    """An attribute's value as Turtle, or None to leave it out. Its digest covers `data`."""
     datatype, shape, _ = attribute
-    value: str | int | float | None = None
-    if data is not None and math.prod(shape or ()) <= MAX_VALUE_ELEMENTS:
-        if shape is None:
-            # netCDF stores empty text with a null dataspace.
-            value = "" if datatype.startswith("string") else Json("null")
-        else:
-            value = _one_literal(attribute_elements(attribute, data), shape)
-    return Stated(_attribute_property(name), value)
-
-
-def dataset_value(node: Node) -> Stated | None:
-    """What a dataset of one element states of its value. None for any other node."""
-    if node.kind is not Kind.DATASET or node.shape is None or math.prod(node.shape) != 1:
+    if data is None or math.prod(shape or ()) > MAX_VALUE_ELEMENTS:
         return None
+    if shape is None:  # netCDF stores empty text with a null dataspace
+        return '""' if datatype.startswith("string") else '"null"^^rdf:JSON'
+    return _one_literal(attribute_elements(attribute, data), shape)
+
+
+def dataset_value(node: Node) -> str:
+    """The statements on the value of a dataset of one element, each after a semicolon."""
+    if node.kind is not Kind.DATASET or node.shape is None or math.prod(node.shape) != 1:
+        return ""
     has_digest = node.blocks is not None or node.content is not None
     found = elements(node.datatype or "", node.value, 1) if node.value and has_digest else None
-    return Stated("adfmeta:value", _one_literal(found, ()))
+    value = _one_literal(found, ())
+    covered = f" ;\n    adfmeta:valueBytes {binary_literal(node.value or b'')}" if value else ""
+    return stated("adfmeta:value", value) + covered
+
+
+def stated(predicate: str, value: str | None) -> str:
+    """A statement after a semicolon: of `value`, or that it is left out."""
+    return f" ;\n    {predicate} {value}" if value else f" ;\n    adfmeta:omits {predicate}"
 
 
 def members_by_group(tree: Tree) -> dict[str, list[str]]:
@@ -81,9 +55,12 @@ def members_by_group(tree: Tree) -> dict[str, list[str]]:
     return members
 
 
-def member_property(name: str) -> str:
-    """The property from a group to its member of this name, as Turtle spells it."""
-    return _property("member", MEMBER, name)
+@lru_cache(maxsize=1024)
+def property_for(prefix: str, name: str) -> str:
+    """The property for the attribute or member `name` as Turtle. `prefix` is "attr" or "member"."""
+    if name.isascii() and name.replace("_", "a").isalnum():
+        return f"{prefix}:{name}"
+    return f"<{PREFIXES[prefix]}{quote(exact_bytes(name), safe='')}>"
 
 
 def resolved_members(tree: Tree, members: Iterable[str]) -> Iterator[tuple[str, str]]:
@@ -116,29 +93,24 @@ def _resolve(tree: Tree, link: str) -> str:
     return at
 
 
-@lru_cache(maxsize=1024)
-def _attribute_property(name: str) -> str:
-    return _property("attr", ATTR, name)
-
-
-def _property(prefix: str, namespace: str, name: str) -> str:
-    if name.isascii() and name.replace("_", "a").isalnum():
-        return f"{prefix}:{name}"
-    return f"<{namespace}{quote(exact_bytes(name), safe='')}>"
-
-
-def _one_literal(values: list[Value] | None, shape: Shape) -> str | int | float | None:
+def _one_literal(values: list[Value] | None, shape: Shape) -> str | None:
     if values is None:
         return None
-    if len(values) == 1 and isinstance(values[0], str | int | float):
-        return values[0]
     whole = values[0] if len(values) == 1 else values
+    if isinstance(whole, str):
+        return value_literal(whole)
+    if isinstance(whole, float):
+        return f'"{_as_json(whole)}"^^xsd:double'
+    if isinstance(whole, int):
+        return str(whole).lower()
     try:
         nested = _as_json(whole) if len(values) < 2 else _nested(list(map(_as_json, values)), shape)
     except TypeError:
         return None
     text = json.dumps(nested, separators=(",", ":"), ensure_ascii=False)
-    return Json(text if text.isprintable() else json.dumps(nested, separators=(",", ":")))
+    if not text.isprintable():
+        text = json.dumps(nested, separators=(",", ":"))
+    return f'"{text.translate(ESCAPES)}"^^rdf:JSON'
 
 
 def _nested(values: list[Value], shape: Shape) -> list[Value]:

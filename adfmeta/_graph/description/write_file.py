@@ -19,11 +19,12 @@ from adfmeta._graph.description.fingerprint import (
     user_block_text,
 )
 from adfmeta._graph.description.metadata import (
-    attribute_value,
+    attribute_literal,
     dataset_value,
-    member_property,
     members_by_group,
+    property_for,
     resolved_members,
+    stated,
 )
 from adfmeta._graph.io.turtle import binary_literal, iri, literal, time_literal
 from adfmeta._graph.run import Run, agent_iri, run_id
@@ -126,9 +127,9 @@ class FileWriter:
                 listed = [ids[each] for each in members[path]]
                 details += " ;\n    hdf:member file:_" + ",\n        file:_".join(listed)
             if tree.has_values:
-                details += _value_of(node)
+                details += dataset_value(node)
                 for member, target in resolved_members(tree, members.get(path, ())):
-                    details += f" ;\n    {member_property(member)} file:_{ids[target]}"
+                    details += stated(property_for("member", member), f"file:_{ids[target]}")
             if not is_in_summary(node):
                 yield self._node(node, details)
             elif details:
@@ -239,9 +240,9 @@ class FileWriter:
         self._share(subject, [head + _binary("valueDigest", attribute.digest)])
         if self._tree.has_values:
             data = (node.attribute_values or {}).get(name)
-            stated = attribute_value(name, attribute, data)
-            value = stated.turtle
-            if data and stated.value is not None:
+            turtle = attribute_literal(attribute, data)
+            value = stated(property_for("attr", name), turtle)
+            if data and turtle:
                 text = said(subject, [f"adfmeta:valueBytes {binary_literal(data)}"])
                 self._shared.append((f"{subject} value", text))
         self._attributes[name, attribute] = subject, value
@@ -286,12 +287,6 @@ class FileWriter:
 
     def _share(self, subject: str, statements: list[str]) -> None:
         self._shared.append((subject, said(subject, statements)))
-
-
-def _value_of(node: Node) -> str:
-    if not (stated := dataset_value(node)):
-        return ""
-    return stated.turtle + _binary("valueBytes", None if stated.value is None else node.value)
 
 
 def _binary(term: str, value: bytes | None) -> str:

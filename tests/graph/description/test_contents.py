@@ -262,6 +262,16 @@ def test_an_update_keeps_entries_of_version_1(tmp_path, name):
     assert "lost 1 of the 6 files" in rest.faults()[0].message
 
 
+@pytest.mark.parametrize("dropped", ["notes.txt", "run.h5"])
+@pytest.mark.parametrize("name", ["description.ttl", "description.hdt"])
+def test_an_update_keeps_entries_of_version_2(tmp_path, name, dropped):
+    old = open_contents(DATA / "v2" / name)
+    write_update(old, tmp_path / name, [recorded("z.h5")], LATER, drop=[dropped])
+    kept = [tree for tree in read_trees(read_quads(DATA / "v2" / name)) if tree.name != dropped]
+    assert read_trees(read_quads(tmp_path / name)) == [*kept, recorded("z.h5")]
+    assert not Contents.of(read_quads(tmp_path / name)).faults()
+
+
 def test_an_update_does_not_hide_a_cut(tmp_path):
     text = turtle(*archive())
     (path := tmp_path / "d.ttl").write_text(text[: text.rindex("@prefix file:")], encoding="utf-8")
