@@ -4,12 +4,14 @@ The history, the HDT file and the journal beside them are tested with their form
 """
 
 import shutil
+import zlib
 
 import pytest
 from samples import changing, found
 from support import DATA
 
 import adfmeta
+from adfmeta._graph.description.contents import open_contents
 
 V1, V2 = DATA / "v1", DATA / "v2"
 ROOT_DIGEST = "f9f2ccdc344041e732a2a34d702f6f56916c2eadf12c813d6d6b27f25622b02c"
@@ -61,3 +63,38 @@ def test_an_updated_description_of_version_1():
     report = adfmeta.verify(V1 / "archive", against=V2 / "updated.hdt")
     assert sorted(file.status for file in report.files) == ["damaged"] * 2 + ["intact"] * 5
     assert found(report) == [("missing", "/")] * 2
+
+
+@pytest.fixture
+def version_3(tmp_path):
+    """The samples, with the one described file that is too large to keep."""
+    folder = shutil.copytree(DATA / "v3", tmp_path / "v3")
+    (folder / "archive" / "zeros.bin").write_bytes(bytes(8 << 20))
+    return folder
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["description.ttl", "description.hdt"])
+def test_the_description_of_version_3(version_3, name):
+    assert adfmeta.validate(version_3 / name)
+    for deep in False, True:
+        report = adfmeta.verify(version_3 / "archive", against=version_3 / name, deep=deep)
+        assert report and [file.bytes for file in report.files] == ["same"] * 3
+    with open_contents(version_3 / name) as contents:
+        crc = zlib.crc32(bytes(1 << 20)).to_bytes(4)
+        assert contents.summary("zeros.bin").ranges == (1 << 20, crc * 8)
+    linked = "SELECT ?path { [] adfmeta:leadsTo/adfmeta:path ?path }"
+    assert [row.path for row in adfmeta.query(version_3 / name, text=linked)] == ["run.h5"]
+
+
+@pytest.mark.slow
+def test_the_history_of_version_3(version_3):
+    log = version_3 / "history.nt"
+    assert adfmeta.verify(log, head=(version_3 / "history.head").read_text())
+    assert adfmeta.validate(log) and adfmeta.verify(version_3 / "archive", against=log)
+    rows = adfmeta.query(log, version_3 / "description.ttl", named="logged-changes")
+    changes = [(row.how, row.agent, row.old, row.new) for row in rows if row.attribute]
+    assert changes == [
+        ("describe", "https://example.org/staff/17", "7", "8"),
+        ("edit", None, "1", "2"),
+    ]

@@ -19,6 +19,7 @@ from adfmeta._graph.vocabulary import ADFMETA, ALLOTROPE, PROV, XSD
 def test_each_term_that_a_description_uses_is_declared():
     declared = {q.subject.value for path in ROOT.glob("ontologies/*") for q in read_quads(path)}
     graphs = DATA / "v2" / "description.ttl", DATA / "v2" / "updated.hdt"
+    graphs += DATA / "v3" / "description.ttl", DATA / "v3" / "history.nt"
     terms = {t.value for path in graphs for q in read_quads(path) for t in (q.predicate, q.object)}
     used = {term for term in terms if term.startswith((ADFMETA, ALLOTROPE))}
     assert len(used) > 50 and used <= declared
@@ -74,7 +75,7 @@ def hermit_accepts(folder, *graphs):
 
 @pytest.mark.slow
 def test_hermit_finds_the_ontologies_consistent_with_what_we_write(tmp_path):
-    samples = [DATA / "v2" / "description.ttl", DATA / "v2" / "history.nt"]
+    samples = [DATA / "v3" / "description.ttl", DATA / "v3" / "history.nt"]
     assert hermit_accepts(tmp_path, *samples)
     (tmp_path / "wrong.ttl").write_text(f'<urn:x:file> <{ADFMETA}formatVersion> "three" .')
     assert not hermit_accepts(tmp_path, tmp_path / "wrong.ttl")

@@ -5,10 +5,11 @@ import pytest
 from graph.history.entries import BLOCK, A, B, result
 from support import ROOT
 
-from adfmeta import AdfmetaError, Finding, query, validate, verify
+from adfmeta import AdfmetaError, Finding, Status, query, validate, verify
 from adfmeta._check.recorder import Results
 from adfmeta._digest.outcome import Checked
 from adfmeta._graph.history import run_log, summary
+from adfmeta._graph.history.validation import log_validation
 from adfmeta._graph.io.load import read_quads
 from adfmeta._graph.run import Run
 
@@ -97,16 +98,18 @@ def test_entries_say_what_was_done():
 @pytest.mark.slow
 def test_every_term_is_declared_and_passes_the_shapes(tmp_path, monkeypatch):
     monkeypatch.setattr(summary, "_LEAST_BYTES_BETWEEN", 0)
-    attribute = Finding("attribute", "/", "differs", attribute="unit")
+    example = {"index": [], "old": 7, "new": 8}
+    attribute = Finding("attribute", "/", "differs", attribute="unit", examples=(example,))
     with recording("seal", force=True, is_edit=True, block_shape=(2, 3)) as results:
         results.attempt([result("a", A, B, changed=("/x",))])
         results.add(result("a", A, B, accepted=[attribute] * 1001))
         results.add(result("b", A, None, accepted=[Finding("missing", "/", "gone")]))
     with open("log.ttl", "ab") as log:
         log.write(b"<urn:adf")
-    words = {"notes": ["note"], "checked": Checked("all")}
+    words = {"notes": ["note"], "checked": Checked("all"), "version": "urn:x:file"}
+    log_validation("log.ttl", Run("validate", datetime.now(UTC)), ["a"], {"s": b""}, Status.INTACT)
     for details in {"ignored": ["@a"], "only": ("/x",)}, {}, {}:
-        with recording("verify") as results:
+        with recording("verify", is_exact=True) as results:
             results.add(result("a", B, B, signer="qa", bytes="same", **words, **details))
     with recording("verify") as results:
         results.add(result("a\r", A, B, *[BLOCK] * 1001))
@@ -115,7 +118,6 @@ def test_every_term_is_declared_and_passes_the_shapes(tmp_path, monkeypatch):
     ours = {quad.subject.value for quad in read_quads(ROOT / "ontologies/adfmeta-history.ttl")}
     declared = {q.subject.value for path in ROOT.glob("ontologies/*") for q in read_quads(path)}
     assert {term for term in used if term.startswith("urn:adfmeta:")} <= declared
-    assert {term for term in ours if term.rpartition("vocab:")[2][0].islower()} - used == {
-        "urn:adfmeta:ontology:adfmeta-history"
-    }
+    properties = {term for term in ours if term.partition("vocab:")[2][:1].islower()}
+    assert properties - used == {"urn:adfmeta:vocab:lastCheck"}  # of format 2
     assert validate("log.ttl")
