@@ -9,7 +9,7 @@ from functools import partial
 
 from adfmeta._check.repair.assemble import Assembly, Goal
 from adfmeta._check.repair.copies import Copy, Span, united
-from adfmeta._check.repair.target import InBucket, new_shelf, target_at, temporary_draft
+from adfmeta._check.repair.target import InBucket, OnDisk, new_shelf, temporary_draft
 from adfmeta._check.tasks.verify import verify_file
 from adfmeta._digest.algorithms import BYTE_DIGEST_SIZES, hasher_for
 from adfmeta._digest.findings import Finding, FindingKind, finding_for
@@ -17,6 +17,7 @@ from adfmeta._digest.outcome import Checked, Outcome, Repair
 from adfmeta._digest.tree import Kind, Tree, hexadecimal
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta._files.file import File
+from adfmeta._files.names import stays_inside
 from adfmeta._files.remote import is_url
 from adfmeta._session import call
 from adfmeta._workers.request import Request
@@ -51,8 +52,7 @@ class Mender:
         `found` is what the check found. Each of `copies` is the places where that copy may be.
         """
         try:
-            with ExitStack() as stack:
-                return self._mend(name, recorded, found, [Copy(c, stack) for c in copies], stack)
+            return self.attempt(name, recorded, found, copies)
         except OSError as error:
             advice = "Check that the folder is writable and has room."
             failure = finding_for(AdfmetaError(error.strerror or str(error), advice))
@@ -60,32 +60,39 @@ class Mender:
             failure = finding_for(error)
         return unrepaired(found, failure.message)
 
-    def _mend(
-        self, name: str, recorded: Tree, found: Outcome, others: list[Copy], stack: ExitStack
+    def attempt(
+        self, name: str, recorded: Tree, found: Outcome, copies: Sequence[Sequence[str]]
     ) -> Outcome:
+        """Like `mend`, but raises AdfmetaError or OSError if the file cannot be written."""
+        if not stays_inside(name):
+            raise AdfmetaError(f"the name {name!r} leads out of the root", "Check the record.")
         top = recorded.nodes["/"]
         if recorded.findings or not (recorded.file_bytes or top.digest or top.target):
             return unrepaired(found, "its record has no sound digest to prove a repair by")
-        target = target_at(self.root, name, self.shelf)
-        if top.kind is Kind.SYMLINK:
+        where, is_link = (self.root, name, self.shelf), top.kind is Kind.SYMLINK
+        target = InBucket(*where) if is_url(self.root) else OnDisk(*where, may_be_link=is_link)
+        if is_link:
             if isinstance(target, InBucket):
                 return unrepaired(found, "a bucket holds no symbolic link")
             kept = None if self.dry_run else target.install_link(top.target or "")
             return self._repaired(found, recorded, Repair({}, kept), Checked("a symbolic link"))
-        draft = stack.enter_context(temporary_draft() if self.dry_run else target.draft())
-        with ExitStack() as reading:  # Windows replaces no open file
-            own = Copy([target.place], reading)
-            for goal, proof in _goals(draft.path, recorded, found):  # noqa: B007
-                if (assembly := Assembly(draft.descriptor, goal, own, others)).run():
-                    break
-            else:
-                return unrepaired(found, _loss(assembly.lost, others, goal.size), assembly.lost)
-        if not (assembly.taken or own.problem) and own.size == os.fstat(draft.descriptor).st_size:
-            return _intact(found, recorded, proof)  # the check met a passing fault
+        with temporary_draft() if self.dry_run else target.draft() as draft:
+            with ExitStack() as stack:  # ends before the swap, as Windows replaces no open file
+                own, *others = (Copy(places, stack) for places in ([target.place], *copies))
+                for goal, proof in _goals(draft.path, recorded, found):  # noqa: B007
+                    if (assembly := Assembly(draft.descriptor, goal, own, others)).run():
+                        break
+                else:
+                    return _lost(found, assembly.lost, others, goal.size)
+            size = os.fstat(draft.descriptor).st_size
+            if own.size == size and not (assembly.taken or own.problem):
+                return _intact(
+                    found, recorded, proof
+                )  # it has been restored, or a fault has passed
+            models = (copy.label for copy in [*assembly.taken, *others] if copy.size is not None)
+            model = next((place for place in models if not is_url(place)), None)
+            kept = None if self.dry_run else target.install(draft, model)
         sources = {copy.label: united(spans) for copy, spans in assembly.taken.items()}
-        models = (c.label for c in [*assembly.taken, *others] if c.size is not None)
-        model = next((place for place in models if not is_url(place)), None)
-        kept = None if self.dry_run else target.install(draft, model)
         return self._repaired(found, recorded, Repair(sources, kept), proof)
 
     def _repaired(self, found: Outcome, recorded: Tree, repair: Repair, proof: Checked) -> Outcome:
@@ -144,7 +151,7 @@ def _verifies(path: str, recorded: Tree) -> bool:
     return isinstance(outcome, Outcome) and outcome.status is Status.INTACT
 
 
-def _loss(lost: list[Span], others: list[Copy], size: int | None) -> str:
+def _lost(found: Outcome, lost: list[Span], others: list[Copy], size: int | None) -> Outcome:
     what = "the right bytes in some ranges" if lost else "the recorded bytes"
     remarks = [f"no copy has {what}"]
     if any(copy.size for copy in others):
@@ -156,14 +163,15 @@ def _loss(lost: list[Span], others: list[Copy], size: int | None) -> str:
             remarks.append(f"there is no file {copy.label}")
         elif size is not None and copy.size < size:
             remarks.append(f"{copy.label} has only {copy.size:,} of {size:,} bytes")
-    return "; ".join(remarks)
+    status = Status.UNVERIFIABLE if any(copy.problem for copy in others) else found.status
+    message, ranges = "; ".join(remarks), tuple(united(lost)) or None
+    finding = Finding(FindingKind.REFUSED, "/", message, status=status, byte_ranges=ranges)
+    return replace(found, findings=[finding, *found.findings])
 
 
-def unrepaired(found: Outcome, cause: str, lost: Sequence[Span] = ()) -> Outcome:
+def unrepaired(found: Outcome, cause: str) -> Outcome:
     """What the check `found`, after a finding that says why the file stays so."""
-    ranges = tuple(united(lost)) or None
-    message = f"not repaired: {cause}"
-    finding = Finding(FindingKind.REFUSED, "/", message, status=found.status, byte_ranges=ranges)
+    finding = Finding(FindingKind.REFUSED, "/", f"not repaired: {cause}", status=found.status)
     return replace(found, findings=[finding, *found.findings])
 
 

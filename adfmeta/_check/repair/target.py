@@ -4,17 +4,17 @@ The damaged file first gets a second name in `.adfmeta-damaged` at the root, and
 or one upload, puts the draft in its place. So the name always leads to a whole file.
 """
 
-import errno
 import os
 import re
 import shutil
 import stat
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from functools import lru_cache
 from io import FileIO
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,12 +22,13 @@ from adfmeta._check.repair.copies import Copy
 from adfmeta._digest.findings import FileProblem, Finding, FindingKind
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta._files import remote
-from adfmeta._files.names import member_path, stays_inside
-from adfmeta._files.remote import is_url, public
+from adfmeta._files.names import member_path
+from adfmeta._files.remote import public
 from adfmeta._files.remote.protocol import NotFound, Version
 from adfmeta._files.remote.scratch import scratch_folder
 from adfmeta._limits import MIB, REST_BEFORE_REPAIR
 from adfmeta._platform import (
+    WINDOWS,
     copy_owner,
     is_link,
     is_open_for_writing,
@@ -52,13 +53,6 @@ class Draft(NamedTuple):
 def new_shelf() -> str:
     """The name of a folder for the damaged files of one run."""
     return f".adfmeta-damaged/{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{os.urandom(2).hex()}"
-
-
-def target_at(root: str, name: str, shelf: str) -> "OnDisk | InBucket":
-    """The place of `name`. Raises if it is not ours to write, or the file is being written."""
-    if not stays_inside(name):
-        raise AdfmetaError(f"the name {name!r} leads out of {public(root)}", "Check the record.")
-    return (InBucket if is_url(root) else OnDisk)(root, name, shelf)
 
 
 @contextmanager
@@ -92,24 +86,23 @@ class InBucket:
 
 
 class OnDisk:
-    """A file. No link is followed below the root, and none is replaced by a file."""
+    """A file. Raises if it is being written, or if a link or the like is in the way."""
 
-    def __init__(self, root: str, name: str, shelf: str) -> None:
+    def __init__(self, root: str, name: str, shelf: str, *, may_be_link: bool) -> None:
         self._root, self._shelf = root, member_path(root, shelf)
         self.place, self._kept = member_path(root, name), member_path(self._shelf, name)
         self._folder = self._deepest_folder(self.place)
-        self._found, self._is_kept = _status(self.place), False
+        self._found = _status(self.place)
+        kinds = (stat.S_IFREG, stat.S_IFLNK) if may_be_link else (stat.S_IFREG,)
+        if self._found and stat.S_IFMT(self._found.st_mode) not in kinds:
+            raise _in_the_way(self.place)
         if self._found and 0 <= (age := time.time() - self._found.st_mtime) < REST_BEFORE_REPAIR:
             time.sleep(REST_BEFORE_REPAIR - age)  # a writer may close the file between its writes
         self._require_rest()
 
-    @contextmanager
-    def draft(self) -> Iterator[Draft]:
+    def draft(self) -> AbstractContextManager[Draft]:
         """A new file on the same disk, which is removed unless it was installed."""
-        if self._found and not stat.S_ISREG(self._found.st_mode):
-            raise _in_the_way(self.place)
-        with _new_file(self._folder) as draft:
-            yield draft
+        return _new_file(self._folder)
 
     def install(self, draft: Draft, model: str | None) -> str | None:
         """Put the draft in the file's place, and return where the old file is kept.
@@ -137,42 +130,41 @@ class OnDisk:
 
     def _swap(self, draft: str) -> str | None:
         self._require_rest()
-        try:
+        self._deepest_folder(self.place)
+        with ExitStack() as undo:
             if self._found:
                 self._keep(self._found)
-            self._make_folders(self.place)
+                undo.callback(self._unkeep, self._found)
+                for folder in Path(self._kept).relative_to(self._root).parents:
+                    sync_folder(self._root / folder)
+                if WINDOWS and not self._found.st_mode & stat.S_IWRITE:  # or it is not replaced
+                    os.chmod(self.place, stat.S_IWRITE)
+                    undo.callback(os.chmod, self.place, self._found.st_mode)
+            os.makedirs(os.path.dirname(self.place), exist_ok=True)
             self._require_unchanged()
             replace(draft, self.place)
-        except (OSError, AdfmetaError):
-            with suppress(OSError):
-                if (
-                    self._is_kept
-                    and self._found
-                    and os.path.samestat(self._found, os.lstat(self.place))
-                ):
-                    os.unlink(self._kept)
-            raise
+            undo.pop_all()
         sync_folder(os.path.dirname(self.place))
         return self._kept if self._found else None
 
     def _keep(self, found: os.stat_result) -> None:
         self._deepest_folder(self._kept)
         os.makedirs(self._shelf, 0o700, exist_ok=True)  # as the file's folder may be private
-        self._make_folders(self._kept)
+        os.makedirs(os.path.dirname(self._kept), exist_ok=True)
         if stat.S_ISLNK(found.st_mode):
             os.symlink(os.readlink(self.place), self._kept)
-        elif not stat.S_ISREG(found.st_mode):
-            raise _in_the_way(self.place)
-        else:
-            try:
-                os.link(self.place, self._kept)
-            except OSError as error:  # another disk, or one without hard links
-                if error.errno == errno.EEXIST:
-                    raise
-                self._keep_a_copy(found)
-        self._is_kept = True
-        for folder in Path(self._kept).relative_to(self._root).parents:
-            sync_folder(self._root / folder)
+            return
+        try:
+            os.link(self.place, self._kept)
+        except FileExistsError:
+            raise
+        except OSError:  # another disk, or one without hard links
+            self._keep_a_copy(found)
+
+    def _unkeep(self, found: os.stat_result) -> None:
+        with suppress(OSError):
+            if os.path.samestat(found, os.lstat(self.place)):
+                os.unlink(self._kept)
 
     def _keep_a_copy(self, found: os.stat_result) -> None:
         with _new_file(os.path.dirname(self._kept)) as new, ExitStack() as stack:
@@ -197,10 +189,6 @@ class OnDisk:
             folder = inner
         return folder
 
-    def _make_folders(self, path: str) -> None:
-        self._deepest_folder(path)
-        os.makedirs(os.path.dirname(path), exist_ok=True)
-
     def _require_rest(self) -> None:
         self._require_unchanged()
         if not self._found or not stat.S_ISREG(self._found.st_mode):
@@ -210,21 +198,17 @@ class OnDisk:
         journal = pending_journal(self.place)
         if is_open_for_writing(self.place) or (journal and journal.exists()):
             raise _being_written()
-        with open(self.place, "rb") as file:
+        with open(self.place, "rb") as file, suppress(OSError):  # a disk may have no locks
             try:
                 with locked(file.fileno(), shared=True, wait=False):
-                    pass
+                    return
             except BlockingIOError:
                 raise _being_written() from None
-            except OSError:  # a disk without locks
-                pass
 
     def _require_unchanged(self) -> None:
         # Not by the time of the last change of status, which the second name changes.
-        states = [
-            s and (s.st_size, s.st_mtime_ns, s.st_ino) for s in (self._found, _status(self.place))
-        ]
-        if states[0] != states[1]:
+        state, now = attrgetter("st_size", "st_mtime_ns", "st_ino"), _status(self.place)
+        if (now and state(now)) != (self._found and state(self._found)):
             raise _being_written()
 
 
