@@ -94,8 +94,7 @@ class CopyAudit:
                 self._compare_listing()
                 writer.commit_waiting()
                 self._check_within_budget(began)
-                if self._catalogue.has_bad_rows or not self._catalogue.has_its_sums():
-                    raise self._catalogue.damage("rows were edited, added or lost")
+                self._catalogue.require_sound()
             except AdfmetaError as error:
                 if writer.has_failed:
                     raise

@@ -39,6 +39,7 @@ class Ledger:
     Attributes:
         roots: The place of each copy.
         refused: For each file that failed a depositor's list: algorithm, digest and that list.
+        prefix: What stands before a name in the history, if that was taken over.
         problems: For each copy that its last audit could not check: since when, and why.
         tallies: For each copy, the files and bytes of each status and time of check.
         sums: For each table, the sum of its rows' CRCs.
@@ -46,6 +47,7 @@ class Ledger:
 
     policy: Policy
     roots: dict[str, str]
+    prefix: str = ""
     refused: dict[str, list[str]] = field(default_factory=dict)
     problems: dict[str, list[Json]] = field(default_factory=dict)
     tallies: dict[str, dict[str, list[int]]] = field(default_factory=dict)
@@ -67,7 +69,7 @@ class Ledger:
     @property
     def settings(self) -> str:
         """What does not follow from the entries and their checks, as JSON."""
-        kept = {name: getattr(self, name) for name in ("roots", "refused", "problems")}
+        kept = {name: getattr(self, name) for name in ("roots", "prefix", "refused", "problems")}
         return as_json({"policy": self.policy._asdict(), **kept}).decode()
 
     def count(self, copy: str, times: bytes, files: int, size: int) -> None:

@@ -10,7 +10,7 @@ import sqlite3
 import time
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from functools import cache
 from hashlib import sha256
@@ -170,7 +170,7 @@ class Catalogue:
                 "room, as has the temporary one, and that no other program keeps it locked.",
             ) from error
 
-    def damage(self, what: str) -> CatalogueDamage:
+    def damage(self, what: str = "rows were edited, added or lost") -> CatalogueDamage:
         """The error for a fault in the catalogue itself."""
         return CatalogueDamage(f"the catalogue {self.path} is damaged: {what}", RESTORE)
 
@@ -185,6 +185,16 @@ class Catalogue:
             query = "SELECT coalesce(sum(crc), 0) FROM {}"
             sums = self.ledger.sums.items()
             return all(self.sql(query.format(table)) == [(total,)] for table, total in sums)
+
+    def require_sound(self) -> None:
+        """Raise unless it `has_its_sums`, and each row that was read was sound."""
+        if self.has_bad_rows or not self.has_its_sums():
+            raise self.damage()
+
+    def copy_to(self, path: StrPath) -> None:
+        """Save it as it is between two transactions."""
+        with self.transaction(), self._explained(), closing(sqlite3.connect(path)) as copy:
+            self._db.backup(copy)
 
     @property
     def roots(self) -> dict[str, str]:

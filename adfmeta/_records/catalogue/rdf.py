@@ -1,0 +1,215 @@
+"""A catalogue as a graph: a description of its entries, then a history with an entry per event.
+
+Both stream, and show the catalogue as it was when they began. A fault in it raises CatalogueDamage.
+"""
+
+import zlib
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
+from datetime import datetime
+from itertools import accumulate, groupby, islice
+from operator import attrgetter
+
+import pyoxigraph as ox
+
+from adfmeta._digest.findings import FindingKind
+from adfmeta._digest.outcome import Checked, FileReport, Outcome
+from adfmeta._errors import Json
+from adfmeta._graph.description.write import TurtleFragment, describe_turtle, fragment_of
+from adfmeta._graph.history.entry import EntryWriter
+from adfmeta._graph.history.format import HISTORY, Entry, Head
+from adfmeta._graph.history.paths import key_of
+from adfmeta._graph.history.versions import Version
+from adfmeta._graph.io.load import read_own_turtle
+from adfmeta._graph.io.turtle import literal
+from adfmeta._graph.vocabulary import ADFMETA, DEFAULT_BASE, RDF
+from adfmeta._records.catalogue.record import CatalogueRecord, fragment_in, iri_of
+from adfmeta._records.catalogue.rows import StoredEntry, StoredEvent, findings_from
+from adfmeta._records.catalogue.store import MAIN, Catalogue
+from adfmeta._types import StrPath
+
+_LISTED = 20_000  # files in one list of a description, which is held in memory
+
+
+def logged_name(copy: str, name: str, prefix: str) -> str:
+    """What the history calls a file. `prefix` keeps the names of a history that was taken over."""
+    return prefix + name if copy == MAIN else f"copy://{copy}/{name}"
+
+
+def catalogue_quads(path: StrPath) -> Iterator[ox.Quad]:
+    """All that a catalogue holds."""
+    with Catalogue(path) as catalogue:
+        record = CatalogueRecord(catalogue)
+        name = ox.NamedNode(HISTORY + catalogue.event(1).digest[:16])
+        yield ox.Quad(name, ox.NamedNode(RDF + "type"), ox.NamedNode(ADFMETA + "Catalogue"))
+        yield from _description_quads(record)
+        for text in history_lines(catalogue, last=record.event):
+            yield from read_own_turtle([text])
+        catalogue.require_sound()
+
+
+def description_turtle(catalogue: Catalogue, names: Iterable[str]) -> Iterator[bytes]:
+    """A description of the current versions of just these files."""
+    record = CatalogueRecord(catalogue)
+    *text, _ = _turtle(record, (_fragment(record, record.stored(name)[-1]) for name in names))
+    return iter(text)  # without the digest that promises our layout, which older entries may lack
+
+
+def _description_quads(record: CatalogueRecord) -> Iterator[ox.Quad]:
+    """Each list of files follows the files of the next, so that a cut anywhere shows."""
+    retired: list[str] = []
+
+    def fragments() -> Iterator[TurtleFragment]:
+        entries = (entry for entry in record.catalogue.entries() if entry.added <= record.event)
+        for _, alike in groupby(entries, attrgetter("key")):
+            versions = list(alike)
+            if versions[-1].is_current(record.event):
+                yield from (_fragment(record, version) for version in versions)
+                continue
+            for version in versions:  # as statements, they would make the file a missing one
+                text = literal(b"".join(_turtle(record, [_fragment(record, version)])).decode())
+                retired.append(f"<{iri_of(version)}> <{ADFMETA}retiredDescription> {text} .\n")
+
+    rest, held = fragments(), list[ox.Quad]()
+    for first in rest:
+        listed, held = held, []
+        for quad in read_own_turtle(_turtle(record, _after(first, islice(rest, _LISTED)))):
+            if str(quad.subject).startswith(f"<{DEFAULT_BASE}description-"):
+                held.append(quad)
+            else:
+                yield quad
+        yield from listed
+    yield from held
+    yield from read_own_turtle(map(str.encode, retired))
+
+
+def _after(first: TurtleFragment, rest: Iterator[TurtleFragment]) -> Iterator[TurtleFragment]:
+    yield first
+    yield from rest
+
+
+def _turtle(record: CatalogueRecord, fragments: Iterable[TurtleFragment]) -> Iterator[bytes]:
+    run = replace(record.run_of(1), action="describe")
+    return describe_turtle(fragments, run, None, record.settings)
+
+
+def _fragment(record: CatalogueRecord, entry: StoredEntry) -> TurtleFragment:
+    if entry.description:
+        return fragment_in(entry)
+    return fragment_of(record.tree_of(entry), record.run_of(entry.added), None)
+
+
+def history_lines(
+    catalogue: Catalogue, names: Collection[str] | None = None, last: int | None = None
+) -> Iterator[bytes]:
+    """The history as N-Triples, up to the event `last`.
+
+    With `names`, it is one of its own, of just these files and of what they were before.
+    """
+    history = _History(catalogue, names)
+    for number in range(1, (last or catalogue.head.number) + 1):
+        yield history.text_of(catalogue.event(number))
+
+
+class _History:
+    """Takes the events in their order."""
+
+    def __init__(self, catalogue: Catalogue, names: Collection[str] | None) -> None:
+        self._catalogue = catalogue
+        self._head: Head | None = None
+        self._entries: dict[int, Entry] = {}  # by the number of each event
+        self._firsts: dict[str, Entry] = {}  # by the start of each run
+        self._only: set[int] | None = None if names is None else set()
+        self._prefix = catalogue.ledger.prefix if names is None else ""
+        for name in names or ():
+            number = catalogue.versions(name)[-1].id
+            while number and self._only is not None:
+                self._only.add(number)
+                number = self._stored(number).previous
+
+    def text_of(self, event: StoredEvent) -> bytes:
+        body, header = self._catalogue.body(event), event.header
+        if "statements" in body:  # taken over, and kept as they were
+            if "head" in body and self._only is None:
+                self._head = Head(Entry(*body["head"][0]), body["head"][1])
+            return body["statements"].encode() if self._only is None else b""
+        latest: dict[str, Version] = {}
+        files = list(self._files(event, body, latest))
+        if not files and self._only is not None:
+            return b""
+        history, number, _ = self._head.entry if self._head else (self._identifier(event), 0, "")
+        entry = self._entries[event.number] = Entry(history, number + 1, event.digest[:16])
+        writer, first = EntryWriter(self._head, entry), self._firsts.setdefault(header["started"], entry)
+        run = replace(event.run, is_exact=event.run.action in ("verify", "repair"))
+        ended = datetime.fromisoformat(header["ended"])
+        writer.add_run(run, None if first is entry else first, ended)
+        settings = body.get("settings") if self._only is None else None
+        writer.add_texts(osUser=header["user"], host=header["host"], archiveSettings=settings)
+        writer.add_results(run, files, [file.path for file in files], latest)
+        text, self._head = writer.finish()
+        return text
+
+    def _identifier(self, event: StoredEvent) -> str:
+        if self._only is None:
+            return self._catalogue.event(1).digest[:16]
+        return f"{event.digest[:8]}{zlib.crc32(repr(sorted(self._only)).encode()):08x}"
+
+    def _files(
+        self, event: StoredEvent, body: dict[str, Json], latest: dict[str, Version]
+    ) -> Iterator[FileReport]:
+        """A report on each file of an event. `latest` gets the versions that it replaced."""
+        copy, action = event.header["copy"], event.header["action"]
+        added = range(*body["added"][:2]) if action == "describe" else range(0)
+        told = {result["entry"] for result in body["results"]}
+        plain = (number for number in (*accumulate(body["intact"]), *added) if number not in told)
+        for result in (*({"entry": number} for number in plain), *body["results"]):
+            if self._only is not None and result["entry"] not in self._only:
+                continue
+            outcome = Outcome(findings_from(result.get("findings", ())), notes=result.get("notes", []))
+            outcome.accepted = findings_from(result.get("accepted", ()))
+            if not result["entry"]:
+                yield outcome.report(logged_name(copy, result["name"], self._prefix))
+                continue
+            entry = self._stored(result["entry"])
+            digest, outcome.version = entry.digest.hex() or None, iri_of(entry)
+            outcome.algorithm = entry.algorithm.decode()
+            if action != "describe":
+                outcome.recorded_digest = digest
+                if not outcome.findings:
+                    outcome.digest, outcome.bytes = digest, "same"
+                    outcome.checked = Checked("all bytes", "blake3")
+            elif entry.id not in added:
+                outcome.recorded_digest = digest  # it is gone
+            else:
+                # Damage that a file came with is recorded, and is not what a refusal looks like.
+                outcome.digest = digest
+                yield from self._before(entry, outcome, latest)
+            yield outcome.report(logged_name(copy, entry.name, self._prefix))
+
+    def _before(
+        self, entry: StoredEntry, outcome: Outcome, latest: dict[str, Version]
+    ) -> Iterator[FileReport]:
+        """Tell `outcome` what its entry follows. A file that moved is gone from its old place."""
+        if not entry.previous:
+            return
+        old = self._stored(entry.previous)
+        name, digest = self._prefix + old.name, old.digest.hex() or None
+        if old.name != entry.name:
+            moved = outcome.accepted[0]
+            gone = replace(moved, kind=FindingKind.MISSING, message=f"it was moved to {entry.name}")
+            outcome.accepted[0] = replace(moved, expected=name, actual=self._prefix + entry.name)
+            yield Outcome(accepted=[gone], recorded_digest=digest, version=iri_of(old)).report(name)
+            return
+        outcome.recorded_digest = digest
+        while old.previous and (older := self._stored(old.previous)).key == old.key:
+            if older.digest != old.digest:
+                break
+            old = older
+        if digest and old.added in self._entries:
+            key = key_of(name)
+            latest[key] = Version(f"{self._entries[old.added].iri}#version:{digest}:{key}", digest)
+
+    def _stored(self, number: int) -> StoredEntry:
+        if not (entry := self._catalogue.entry(number)):
+            raise self._catalogue.damage(f"entry {number} was edited or removed")
+        return entry
