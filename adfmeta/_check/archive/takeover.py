@@ -73,7 +73,9 @@ def take_over(
         change.body["statements"] = ""
         for name in contents.names():
             trees = contents.versions(name)
-            _refuse(description, [f for t in trees for f in t.findings if f.status is Status.DAMAGED])
+            _refuse(
+                description, [f for t in trees for f in t.findings if f.status is Status.DAMAGED]
+            )
             versions = [(tree, statements.fragments(tree, contents, run)) for tree in trees]
             _add(change, versions, known, found, is_ours)
     rest = iter([*statements.unused(), *(line.decode() + "\n" for line in lines)])
@@ -101,8 +103,12 @@ def _restore_settings(ledger: Ledger, logged: list[ox.Quad], contents: Contents)
         vars(ledger).update(vars(last) | {"roots": last.roots | ledger.roots})
     elif names := contents.some_names(1):
         tree = contents.versions(names[0])[-1]
-        has_values = any(contents.versions(name)[-1].has_values for name in contents.some_names(200))
-        algorithm = tree.algorithm if tree.algorithm.isalnum() and tree.algorithm != "sha256" else None
+        has_values = any(
+            contents.versions(name)[-1].has_values for name in contents.some_names(200)
+        )
+        algorithm = (
+            tree.algorithm if tree.algorithm.isalnum() and tree.algorithm != "sha256" else None
+        )
         ledger.policy = ledger.policy._replace(metadata=has_values, algorithm=algorithm)
     return bool(stated)
 
@@ -150,7 +156,9 @@ def _add(
         text = b""
         if state.status is not Status.INTACT:
             about = Finding(FindingKind.OPEN, "/", "the history shows it so")
-            text = as_json(finding_dicts(replace(f, status=state.status) for f in findings or [about]))
+            text = as_json(
+                finding_dicts(replace(f, status=state.status) for f in findings or [about])
+            )
         change.put(copy, tree.name, number, entries[-1].size, times_of(state), text)
 
 
@@ -172,7 +180,9 @@ def _open_findings(logged: list[ox.Quad]) -> dict[str, list[Finding]]:
             nodes.setdefault(str(quad.subject), {})[name] = _text(quad.object)
         elif quad.predicate.value == ADFMETA + "finding":
             results.setdefault(str(quad.subject), []).append(str(quad.object))
-    files = (q for q in logged if q.predicate.value == ADFMETA + "file" and str(q.subject) in results)
+    files = (
+        q for q in logged if q.predicate.value == ADFMETA + "file" and str(q.subject) in results
+    )
     return {
         _text(quad.object).partition(":file:")[2]: [
             Finding(*(nodes[node][name] for name in _TEXTS.values()))
@@ -217,4 +227,6 @@ class _Statements:
 
     def unused(self) -> Iterator[str]:
         """Those that belong to no file."""
-        return (line for node, lines in self._of.items() if node not in self._used for line in lines)
+        return (
+            line for node, lines in self._of.items() if node not in self._used for line in lines
+        )

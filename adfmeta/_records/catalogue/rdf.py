@@ -139,7 +139,10 @@ class _History:
             return b""
         history, number, _ = self._head.entry if self._head else (self._identifier(event), 0, "")
         entry = self._entries[event.number] = Entry(history, number + 1, event.digest[:16])
-        writer, first = EntryWriter(self._head, entry), self._firsts.setdefault(header["started"], entry)
+        writer, first = (
+            EntryWriter(self._head, entry),
+            self._firsts.setdefault(header["started"], entry),
+        )
         run = replace(event.run, is_exact=event.run.action in ("verify", "repair"))
         ended = datetime.fromisoformat(header["ended"])
         writer.add_run(run, None if first is entry else first, ended)
@@ -165,7 +168,9 @@ class _History:
         for result in (*({"entry": number} for number in plain), *body["results"]):
             if self._only is not None and result["entry"] not in self._only:
                 continue
-            outcome = Outcome(findings_from(result.get("findings", ())), notes=result.get("notes", []))
+            outcome = Outcome(
+                findings_from(result.get("findings", ())), notes=result.get("notes", [])
+            )
             outcome.accepted = findings_from(result.get("accepted", ()))
             if not result["entry"]:
                 yield outcome.report(logged_name(copy, result["name"], self._prefix))
