@@ -118,10 +118,9 @@ def _made_up(kept: Path, top: Path, count: int) -> Path:
     if not path.exists():
         draft.unlink(missing_ok=True)
         adfmeta.Archive(draft).init(top, due="100y")
-        with Catalogue(draft) as catalogue:
-            with Writer(catalogue, catalogue.run("describe", None, None)) as writer:
-                for number in range(count):
-                    name = f"q{number // 1000:05}/f{number % 1000:03}.bin"
-                    writer.add(NewEntry(name, 2048, os.urandom(32), os.urandom(32)))
+        with Catalogue(draft) as made, Writer(made, made.run("describe", None, None)) as writer:
+            for number in range(count):
+                name = f"q{number // 1000:05}/f{number % 1000:03}.bin"
+                writer.add(NewEntry(name, 2048, os.urandom(32), os.urandom(32)))
         draft.rename(path)
     return path

@@ -255,8 +255,8 @@ def _run(
     from adfmeta._cli.archive_printer import ArchivePrinter
     from adfmeta._verbs.archive import Archive
 
-    archive = Archive(catalogue, agent=agent)
-    with ArchivePrinter(as_json, quiet) as printer, ExitStack() as stack:
+    archive, printer = Archive(catalogue, agent=agent), ArchivePrinter(as_json, quiet)
+    with printer, ExitStack() as stack:
         if workers:
             archive._dispatcher = stack.enter_context(shared.dispatching(*workers))
         printer.report = report = work(archive)

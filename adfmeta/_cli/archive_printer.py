@@ -3,7 +3,7 @@
 import json
 import sys
 
-from adfmeta._cli.printer import Printer, _painter
+from adfmeta._cli.printer import Printer, painter
 from adfmeta._report.archive import ArchiveReport
 
 
@@ -11,9 +11,8 @@ class ArchivePrinter(Printer):
     """Shows progress and errors as any Printer does, and at the end its `report`."""
 
     def __init__(self, as_json: bool, is_quiet: bool) -> None:
-        super().__init__(as_json=as_json)
+        super().__init__(as_json=as_json, only_problems=is_quiet)
         self.report: ArchiveReport | None = None
-        self._is_quiet = is_quiet
 
     def _summarize(self) -> None:
         if self.report is None:
@@ -21,5 +20,5 @@ class ArchivePrinter(Printer):
         elif self._as_json:
             self.write(json.dumps(self.report.to_dict()) + "\n")
         else:
-            lines = self.report.lines(_painter(sys.stdout), is_quiet=self._is_quiet)
+            lines = self.report.lines(painter(sys.stdout), is_quiet=self._only_problems)
             self.write("".join(f"{line}\n" for line in lines))

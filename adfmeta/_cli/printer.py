@@ -23,7 +23,8 @@ def _is_terminal(stream: TextIO) -> bool:
     return stream.isatty() and os.environ.get("TERM") != "dumb"
 
 
-def _painter(stream: TextIO) -> Paint:
+def painter(stream: TextIO) -> Paint:
+    """Colours verdicts, if `stream` is a terminal."""
     if os.environ.get("NO_COLOR") or not _is_terminal(stream):
         return plain
     return lambda text, status: f"\x1b[1;{_COLOURS[status]}m{text}\x1b[0m"
@@ -109,7 +110,7 @@ class Printer:
             self.write(opening + json.dumps(result.to_dict()))
         elif status is not Status.INTACT or not self._quiet:
             stream = sys.stderr if status is Status.ERROR else self._stream
-            self.write("\n".join(file_lines(result, _painter(stream), *self._words)) + "\n", stream)
+            self.write("\n".join(file_lines(result, painter(stream), *self._words)) + "\n", stream)
         for note in () if self._as_json else result.notes:
             self.write(printable(f"{result.path}: note: {note}") + "\n", sys.stderr)
         self._statuses.append(status)

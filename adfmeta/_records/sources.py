@@ -27,6 +27,7 @@ class SourceKind(Enum):
     DATA = auto()  # a file with the signature of a data format, or an open one
     FOLDER = auto()  # of data, on disk or in a bucket
     STORE = auto()  # the folder of an embedded triple store
+    CATALOGUE = auto()
     HISTORY = auto()
     LIST = auto()  # of check sums
     DOCUMENT = auto()  # any other file, a pipe, or a path to nothing; it may hold RDF
@@ -48,12 +49,25 @@ def kind_of(source: Any) -> SourceKind:
         return SourceKind.STORE if is_store(source) else SourceKind.FOLDER
     if not is_url(source) and (os.fspath(source) == "-" or not os.path.isfile(source)):
         return SourceKind.DOCUMENT
+    if is_catalogue(source):
+        return SourceKind.CATALOGUE
     engine = PLAIN if _is_turtle(source) else engine_at(source)
     if engine is not PLAIN:
         return SourceKind.DOCUMENT if isinstance(engine, HdtEngine) else SourceKind.DATA
     if is_history(source):
         return SourceKind.HISTORY
     return SourceKind.LIST if is_checksum_list(source) else SourceKind.DOCUMENT
+
+
+def is_catalogue(source: Source) -> bool:
+    """Whether it is a local file with the marks of a catalogue, of which one may be damaged."""
+    with suppress(OSError, ValueError):
+        if is_path(source) and os.path.isfile(source):
+            with open(source, "rb") as file:
+                start = file.read(4096)
+            marks = start[:16] == b"SQLite format 3\0", start[68:72] == b"ADFM"
+            return sum([*marks, b"\0" in start and b"CREATE TABLE ledger" in start]) > 1
+    return False
 
 
 def engine_at(source: Source, progress: Callable[[int], None] = no_progress) -> Engine:

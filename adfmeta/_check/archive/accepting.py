@@ -61,7 +61,7 @@ def _compare(request: Request, *, run: Run) -> tuple[list[Finding], NewEntry | N
 
 def _entry(tree: Tree, old: Tree | None, run: Run) -> NewEntry:
     """Its bytes prove it intact, even if it fails its own sums: that is what was accepted."""
-    entry = new_entry(replace(tree, replaces=old and old.iri), run)
+    entry = new_entry(replace(tree, replaces=old.iri if old else None), run)
     return entry._replace(blake3=tree.file_bytes.blake3) if tree.file_bytes else entry
 
 
@@ -180,11 +180,11 @@ class Accepting:
             yield file, found.blake3.hex() if isinstance(found, FileBytes) else None, 0
         yield from ((file, None, 0) for file in arrivals if file.size not in sizes)
         seen = min((row.state.intact for row in self._lost.values()), default=None)
-        for file, row in survey(self._catalogue, MAIN) if seen is not None else ():
-            if file and row and not file.obstacle and row.state.changed > (seen or 0):
+        for there, row in survey(self._catalogue, MAIN) if seen is not None else ():
+            if there and row and not there.obstacle and row.state.changed > (seen or 0):
                 entry = self._stored(row)
                 if not entry.previous and entry.added > 1:
-                    yield file, entry.blake3.hex(), row.state.changed
+                    yield there, entry.blake3.hex(), row.state.changed
 
     def _take(self, pairs: list[_Pair]) -> None:
         plan = plan_of(self._catalogue)

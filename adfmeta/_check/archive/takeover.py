@@ -3,7 +3,6 @@
 Their statements are kept as they are. Unlike the other commands, this holds all files in memory.
 """
 
-import os
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping

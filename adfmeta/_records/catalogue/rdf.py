@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from datetime import datetime
-from itertools import accumulate, groupby, islice
+from itertools import accumulate, chain, groupby, islice
 from operator import attrgetter
 
 import pyoxigraph as ox
@@ -19,7 +19,7 @@ from adfmeta._graph.description.write import TurtleFragment, describe_turtle, fr
 from adfmeta._graph.history.entry import EntryWriter
 from adfmeta._graph.history.format import HISTORY, Entry, Head
 from adfmeta._graph.history.paths import key_of
-from adfmeta._graph.history.versions import Version
+from adfmeta._graph.history.summary import Version
 from adfmeta._graph.io.load import read_own_turtle
 from adfmeta._graph.io.turtle import literal
 from adfmeta._graph.vocabulary import ADFMETA, DEFAULT_BASE, RDF
@@ -73,7 +73,7 @@ def _description_quads(record: CatalogueRecord) -> Iterator[ox.Quad]:
     rest, held = fragments(), list[ox.Quad]()
     for first in rest:
         listed, held = held, []
-        for quad in read_own_turtle(_turtle(record, _after(first, islice(rest, _LISTED)))):
+        for quad in read_own_turtle(_turtle(record, chain([first], islice(rest, _LISTED)))):
             if str(quad.subject).startswith(f"<{DEFAULT_BASE}description-"):
                 held.append(quad)
             else:
@@ -81,11 +81,6 @@ def _description_quads(record: CatalogueRecord) -> Iterator[ox.Quad]:
         yield from listed
     yield from held
     yield from read_own_turtle(map(str.encode, retired))
-
-
-def _after(first: TurtleFragment, rest: Iterator[TurtleFragment]) -> Iterator[TurtleFragment]:
-    yield first
-    yield from rest
 
 
 def _turtle(record: CatalogueRecord, fragments: Iterable[TurtleFragment]) -> Iterator[bytes]:
@@ -186,7 +181,6 @@ class _History:
             elif entry.id not in added:
                 outcome.recorded_digest = digest  # it is gone
             else:
-                # Damage that a file came with is recorded, and is not what a refusal looks like.
                 outcome.digest = digest
                 yield from self._before(entry, outcome, latest)
             yield outcome.report(logged_name(copy, entry.name, self._prefix))
@@ -199,20 +193,20 @@ class _History:
             return
         old = self._stored(entry.previous)
         name, digest = self._prefix + old.name, old.digest.hex() or None
-        if old.name != entry.name:
-            moved = outcome.accepted[0]
-            gone = replace(moved, kind=FindingKind.MISSING, message=f"it was moved to {entry.name}")
-            outcome.accepted[0] = replace(moved, expected=name, actual=self._prefix + entry.name)
+        outcome.recorded_digest, is_moved = digest, old.name != entry.name
+        if is_moved:
+            message = f"it was moved to {entry.name}"
+            gone = replace(outcome.accepted[0], kind=FindingKind.MISSING, message=message)
             yield Outcome(accepted=[gone], recorded_digest=digest, version=iri_of(old)).report(name)
-            return
-        outcome.recorded_digest = digest
         while old.previous and (older := self._stored(old.previous)).key == old.key:
             if older.digest != old.digest:
                 break
             old = older
         if digest and old.added in self._entries:
-            key = key_of(name)
-            latest[key] = Version(f"{self._entries[old.added].iri}#version:{digest}:{key}", digest)
+            iri = f"{self._entries[old.added].iri}#version:{digest}:{key_of(name)}"
+            # Under its new name the same content is a new version, which leads to the old name.
+            is_new = is_moved and old.digest == entry.digest
+            latest[key_of(self._prefix + entry.name)] = Version(iri, "" if is_new else digest)
 
     def _stored(self, number: int) -> StoredEntry:
         if not (entry := self._catalogue.entry(number)):

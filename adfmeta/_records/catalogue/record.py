@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterator
+from contextlib import ExitStack
 from datetime import datetime
 from functools import cache, cached_property
 
@@ -24,6 +25,7 @@ from adfmeta._records.catalogue.rows import StoredEntry
 from adfmeta._records.catalogue.store import MAIN, RESTORE, Catalogue
 from adfmeta._records.catalogue.writer import NewEntry
 from adfmeta._records.record import Entry, Record
+from adfmeta._types import StrPath
 from adfmeta.engines._plain import plain_tree
 
 
@@ -65,6 +67,13 @@ def damage_finding(catalogue: Catalogue, what: str = "rows were edited, added or
     """For a file of which a damaged catalogue can say nothing."""
     message = f"the catalogue {catalogue.path} is damaged: {what}. {RESTORE}"
     return Finding(FindingKind.DESCRIPTION, "/", message, status=Status.UNVERIFIABLE)
+
+
+def open_catalogue(path: StrPath, label: str, event: int | None, stack: ExitStack) -> Record:
+    """The record as of an `event`, or of now. It can be used as long as `stack` is open."""
+    record = CatalogueRecord(stack.enter_context(Catalogue(path)), event)
+    record.label = label
+    return record
 
 
 class CatalogueRecord(Record):
@@ -128,7 +137,7 @@ class CatalogueRecord(Record):
 
     def unrecorded(self, file: File) -> Finding | None:
         """A file whose entry was lost is not new."""
-        return (self.faults() or [super().unrecorded(file)])[0]
+        return next(iter(self.faults()), None) or super().unrecorded(file)
 
     @cached_property
     def _has_all(self) -> bool:
