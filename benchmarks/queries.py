@@ -104,6 +104,8 @@ def _named(folder: Path) -> Iterator[Figure]:
     graph = to_rdflib(quad for source in small.sources for quad in read_quads(source))
     growth = large.triples / small.triples
     for named in named_queries():
+        if named.name in ("affected-by", "dcat", "premis"):
+            continue  # these need other bindings, or give no rows to count
         bind = {name: _START + timedelta(_NIGHTS) for name, must in named.takes.items() if must}
         (ours, rows), (grown, more) = _in_stores(small, large, named.text, bind)
         assert more > 9 * rows > 0

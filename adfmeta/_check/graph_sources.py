@@ -97,6 +97,20 @@ def graph_quads(
     return _if_all_were_read(quads, results) if whole else quads
 
 
+def history_faults(source: Any, statements: Iterable[Any]) -> list[str]:
+    """Why the history in `source` does not verify, if it has one. `statements` are its triples."""
+    from adfmeta._graph.history.read import broken_links
+    from adfmeta._graph.history.verify import verify_history
+
+    if kind_of(source) is SourceKind.HISTORY:  # only its own file shows an order, and a cut
+        findings = verify_history(source).findings
+    else:
+        findings = [finding for _, finding in broken_links(statements)]
+    name = graph_name(source) if is_path(source) else "the graph"
+    causes = (f"{each.path}: {each.message}".removeprefix("/: ") for each in findings[:1])
+    return [f"the history in {name} does not verify: {cause}" for cause in causes]
+
+
 def noting_adf_files(
     description: "Iterable[pyoxigraph.Quad]", names: list[str]
 ) -> "Iterator[pyoxigraph.Quad]":

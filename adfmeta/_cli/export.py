@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from adfmeta._errors import Status
 from adfmeta._limits import HTTP_TIMEOUT
 
 
@@ -27,7 +28,7 @@ def export(
         bool, typer.Option("--check", help="Read each graph back and compare it.")
     ] = False,
     replace: Annotated[
-        bool, typer.Option("--replace", help="Let a source's named graphs replace other content.")
+        bool, typer.Option("--replace", help="Let named graphs replace others; send all again.")
     ] = False,
     metadata: Annotated[
         bool, typer.Option("--metadata", help="Describe data files with their attribute values.")
@@ -36,23 +37,16 @@ def export(
         float, typer.Option(metavar="SECONDS", help="How long to wait for the server.")
     ] = HTTP_TIMEOUT,
 ) -> None:
-    """Put descriptions into a triple store, each in its own graph.
+    """Put descriptions and histories into a triple store. Only what is new is sent.
 
     A server's account comes from ADFMETA_STORE_USER and ADFMETA_STORE_PASSWORD,
     or from ADFMETA_STORE_TOKEN.
 
     Example: adfmeta export run.ttl --to http://localhost:7878/store --check
     """
-    from adfmeta._verbs.export import export_each
+    from adfmeta._verbs.export import Export
 
-    for done in export_each(
-        sources,
-        to=to,
-        graph=graph,
-        check=check,
-        replace=replace,
-        metadata=metadata,
-        timeout=timeout,
-    ):
+    run = Export(to, graph, check, replace, metadata, timeout)
+    for done in run.each(sources):
         typer.echo(f"{done.graph}  {done.triples} triples{', read back' if check else ''}")
-    raise typer.Exit(0)
+    raise typer.Exit(Status.UNVERIFIABLE.exit_code if run.faults else 0)

@@ -11,7 +11,8 @@ import typer
 from adfmeta._cli.options import Ontologies, SourceFormat
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta._graph.io.document import Document
-from adfmeta._graph.sparql.named import named_queries
+from adfmeta._graph.sparql.named import named_queries, named_query
+from adfmeta._graph.sparql.run import Query
 from adfmeta._graph.sparql.terms import read_word
 from adfmeta._interrupts import Interrupter
 from adfmeta._protect import refuse_overwriting
@@ -30,11 +31,11 @@ def _list(wanted: bool) -> None:
 
 def query(
     sources: Annotated[
-        list[str],
+        list[str] | None,
         typer.Argument(
-            metavar="SOURCE...", help="Graphs, histories, data files or folders, a store, or -."
+            metavar="SOURCE...", help="Graphs, histories, data, a store, a SPARQL endpoint, or -."
         ),
-    ],
+    ] = None,
     text: Annotated[
         str | None, typer.Option("--query", "-q", metavar="TEXT", help="The query.")
     ] = None,
@@ -80,6 +81,9 @@ def query(
         bool, typer.Option("--allow-service", help="Let SERVICE reach other servers.")
     ] = False,
     source_format: SourceFormat = None,
+    print_only: Annotated[
+        bool, typer.Option("--print", help="Show the query as another engine would take it.")
+    ] = False,
     _: Annotated[
         bool, typer.Option("--list", callback=_list, is_eager=True, help="Show the named queries.")
     ] = False,
@@ -88,8 +92,10 @@ def query(
 
     Example: adfmeta query archive/ -q 'SELECT ?path { ?x attr:units "mAU"; adfmeta:path ?path }'
     """
+    from adfmeta._verbs.query import prepare
     from adfmeta._verbs.query import query as run_query
 
+    sources = sources or []
     if [text, file, named].count(None) != 2:
         raise AdfmetaError("one query is needed", "Give one of -q TEXT, -f FILE and --named NAME.")
     if file == "-" and "-" in sources:
@@ -100,12 +106,18 @@ def query(
     refuse_overwriting(output, filter(None, [*sources, *(ontology or ()), file, data]))
     if file is not None:
         text = b"".join(Document(file).chunks()).decode(errors="surrogateescape")
+    values = dict(_binding(pair, as_text=named is not None) for pair in bind or ())
+    if print_only:
+        # A named query shows also without the values that it needs.
+        bare = Query(named_query(named).text, {}, is_ours=True) if named and not values else None
+        typer.echo((bare or prepare(text, named, values, allow_service)[0]).portable_text())
+        raise typer.Exit(0)
     with _interruptible():
         result = run_query(
             *sources,
             text=text,
             named=named,
-            bind=dict(_binding(pair, as_text=named is not None) for pair in bind or ()),
+            bind=values,
             ontology=ontology or (),
             inference=inference,
             data=data,

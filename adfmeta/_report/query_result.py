@@ -6,6 +6,7 @@ import json
 import os
 import re
 from collections.abc import Iterator
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import pyoxigraph as ox
@@ -49,6 +50,10 @@ class QueryResult(Rows):
         from adfmeta._graph.io.rdflib_bridge import to_rdflib
 
         return to_rdflib(self._triples())
+
+    def to_pandas(self) -> Any:
+        """The rows as a pandas.DataFrame, which has the columns even if there is no row."""
+        return import_module("pandas").DataFrame(list(self), columns=list(self.columns))
 
     def write(self, output: StrPath, format: str | None = None) -> None:
         """Write rows as csv, tsv or json, and triples also in any RDF format. "-" is stdout."""

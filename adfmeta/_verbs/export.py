@@ -3,33 +3,34 @@
 import os
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
-from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
 from urllib.parse import parse_qs
 
+import pyoxigraph as ox
+
+from adfmeta._check.graph_sources import graph_quads, history_faults
 from adfmeta._errors import AdfmetaError, DamagedError
-from adfmeta._files.remote import public
-from adfmeta._graph.io.document import refuse_reading_twice
-from adfmeta._graph.stores.embedded import FolderStore
+from adfmeta._files.remote import is_url, public
+from adfmeta._graph.io.document import Document, refuse_reading_twice
+from adfmeta._graph.stores import merging
+from adfmeta._graph.stores.embedded import SENT_PARTS, SHARED_GRAPH, FolderStore, is_growing
+from adfmeta._graph.stores.equality import content_digest, differences, retyped
 from adfmeta._limits import HTTP_TIMEOUT
 from adfmeta._protect import refuse_overwriting
+from adfmeta._records.sources import SourceKind, kind_of
 from adfmeta._types import DataSource, GraphSource, StrPath
 from adfmeta.engines._base import is_path
 
-if TYPE_CHECKING:
-    import pyoxigraph as ox
-
-    from adfmeta._graph.stores.http import GraphStoreClient
-
-_COINED = "urn:adfmeta:graph-"
 _KEEP_SOURCE = "Keep the source, and check shapes with sh:datatype on that."
-_Graph = tuple["ox.NamedNode", list["ox.Triple"], bool]
+_SENT_AT_ONCE = 50_000  # triples of a catalogue
 
 
 class ExportedGraph(NamedTuple):
-    """The name of a graph that is now in the store, and its number of triples."""
+    """The graph of the store that now holds a source, and the source's number of triples."""
 
     graph: str
     triples: int
@@ -44,17 +45,19 @@ def export(
     metadata: bool = False,
     timeout: float = HTTP_TIMEOUT,
 ) -> list[ExportedGraph]:
-    """Put each source into its own named graph of an embedded store or a Graph Store URL.
+    """Put the sources into an embedded store, or send them to a Graph Store URL.
 
-    A graph is named for its content, so repeating is harmless and earlier versions stay.
-    Graphs that a source names itself keep their names.
+    Descriptions share the graph urn:adfmeta:graph, each history has one, and only what these lack
+    is sent. Any other graph is named for its content, unless its source names it. So repeating is
+    harmless, and earlier versions stay. A history that does not verify goes apart, with a warning.
 
     Args:
         sources: Descriptions, histories or other graphs. Data files and folders are described.
         to: A folder for an embedded store, or the full URL of a Graph Store Protocol service.
         graph: An IRI. All sources together then replace the graph of that name.
         check: Read each graph back and compare it.
-        replace: Let a graph that a source names take the place of other content.
+        replace: Let a graph that a source names take the place of other content, and send again
+            what the store should have already.
         metadata: Put attribute values into the descriptions that are made here.
         timeout: Seconds to wait for the server.
 
@@ -65,178 +68,148 @@ def export(
         DamagedError: With `check`, a graph came back with other values or datatypes.
         AdfmetaError: A source cannot be read, or the store refuses. Earlier graphs stay in it.
     """
-    return list(
-        export_each(
-            sources,
-            to=to,
-            graph=graph,
-            check=check,
-            replace=replace,
-            metadata=metadata,
-            timeout=timeout,
-        )
-    )
+    return list(Export(to, graph, check, replace, metadata, timeout).each(sources))
 
 
-def export_each(
-    sources: Sequence[Any],
-    *,
-    to: StrPath,
-    graph: str | None,
-    check: bool,
-    replace: bool,
-    metadata: bool,
-    timeout: float,
-) -> Iterator[ExportedGraph]:
-    """Gives each graph as soon as it is in the store."""
-    if not sources:
-        raise AdfmetaError("there is nothing to export", "Name at least one source.")
-    if not 0 < timeout < 1e9:
-        raise AdfmetaError(f"{timeout} is no time-out", "Give a number of seconds above 0.")
-    refuse_reading_twice(sources)
-    written = set()
-    with ExitStack() as stack:
-        store: GraphStoreClient | FolderStore | None = None
-        if _is_url(to):
-            store = stack.enter_context(closing(_client(os.fspath(to), timeout)))
-            graph = graph or parse_qs(os.fspath(to).partition("?")[2]).get("graph", [None])[0]
-        else:
-            refuse_overwriting(to, filter(is_path, sources))
-        if graph is None:
-            graphs: Iterable[_Graph] = _graphs(sources, metadata)
-        else:
-            graphs = [(*_joined(sources, graph, metadata), False)]
-        for name, triples, is_own_name in graphs:
-            if store is None:  # only now, so that a bad source leaves no empty store behind
-                store = stack.enter_context(closing(FolderStore(to)))
-            if is_own_name and (name in written or not replace):
-                _refuse_other_content(store, name, triples, is_from_this_run=name in written)
-            store.put(name, triples)
-            written.add(name)
-            if check:
-                _compare(store, name, triples)
-            elif isinstance(store, FolderStore) and (changes := _retyping(triples)):
-                warnings.warn(f"{store.name} keeps {changes}. {_KEEP_SOURCE}", stacklevel=3)
-            yield ExportedGraph(name.value, len(triples))
+@dataclass
+class Export:
+    """One run of `export`, with its arguments. `faults` says which histories did not verify."""
 
+    to: StrPath
+    graph: str | None
+    check: bool
+    replace: bool
+    metadata: bool
+    timeout: float
+    faults: list[str] = field(default_factory=list)
 
-def _client(url: str, timeout: float) -> "GraphStoreClient":
-    from adfmeta._graph.stores.http import GraphStoreClient
+    def each(self, sources: Sequence[Any]) -> Iterator[ExportedGraph]:
+        """Gives each graph as soon as it is in the store."""
+        if not sources:
+            raise AdfmetaError("there is nothing to export", "Name at least one source.")
+        if not 0 < self.timeout < 1e9:
+            raise AdfmetaError(
+                f"{self.timeout} is no time-out", "Give a number of seconds above 0."
+            )
+        refuse_reading_twice(sources)
+        self._written: set[ox.NamedNode] = set()
+        graph = self.graph
+        with ExitStack() as self._opened:
+            if _is_url(self.to):
+                assert self._store  # a bad address shows before any source is read
+                graph = graph or parse_qs(str(self.to).partition("?")[2]).get("graph", [None])[0]
+            else:
+                refuse_overwriting(self.to, filter(is_path, sources))
+            if graph is None:
+                for source in sources:
+                    yield from self._send(source)
+            else:
+                name = _graph_name(graph)
+                parts = (part for source in sources for part in self._read(source).values())
+                yield self._put(name, list(dict.fromkeys(t for part in parts for t in part)))
 
-    return GraphStoreClient(url, timeout)
+    @cached_property
+    def _store(self) -> merging.Store:
+        """Opened when first needed, so that a bad source leaves no empty store behind."""
+        if not _is_url(self.to):
+            return self._opened.enter_context(closing(FolderStore(self.to)))
+        from adfmeta._graph.stores.http import GraphStoreClient
+
+        return self._opened.enter_context(closing(GraphStoreClient(str(self.to), self.timeout)))
+
+    def _send(self, source: Any) -> Iterator[ExportedGraph]:
+        kind = kind_of(source)
+        is_file = kind is SourceKind.DOCUMENT and not is_url(source) and os.path.isfile(source)
+        if is_file and not self.check:
+            with suppress(SyntaxError):  # the general reader explains
+                if parts := merging.unparsed_parts(Document(source)):
+                    count = merging.merge(self._store, merging.SHARED, parts, self.replace)
+                    yield ExportedGraph(SHARED_GRAPH, count)
+                    return
+        faults = len(self.faults)
+        for name, triples in self._read(source).items():
+            if isinstance(name, ox.NamedNode) and name.value == SENT_PARTS:
+                continue  # from a dump of another store
+            if isinstance(name, ox.NamedNode) and not is_growing(name):
+                self._refuse_other_content(name, triples)
+                yield self._put(name, triples)
+            elif len(self.faults) == faults and (graph := merging.growing_graph(triples)):
+                merging.merge(self._store, graph, merging.parts_of(triples), self.replace)
+                yield self._sent(graph, triples)
+            else:
+                yield self._put(
+                    ox.NamedNode(f"{SHARED_GRAPH}-{content_digest(triples)[:32]}"), triples
+                )
+
+    def _read(self, source: Any) -> dict[Any, list[ox.Triple]]:
+        """The triples of each graph in `source`."""
+        graphs: dict[Any, dict[ox.Triple, None]] = {}
+        for quad in graph_quads(source, whole=True, metadata=self.metadata):
+            graphs.setdefault(quad.graph_name, {})[quad.triple] = None
+        if not graphs:
+            name = public(os.fspath(source)) if is_path(source) else "the source"
+            raise AdfmetaError(f"{name} holds no triples", "Name a description or another graph.")
+        for fault in history_faults(source, (t for part in graphs.values() for t in part)):
+            self.faults.append(fault)
+            warnings.warn(fault, stacklevel=5)
+        return {name: list(triples) for name, triples in graphs.items()}
+
+    def _refuse_other_content(self, name: ox.NamedNode, triples: list[ox.Triple]) -> None:
+        """Each ADF file calls its graph by the same name."""
+        present = [] if self.replace and name not in self._written else self._store.get(name)
+        if present and any(differences(triples, present, datatypes=False)):
+            raise AdfmetaError(
+                f"{self._store.name} has a graph {name} already, with other content",
+                "An earlier source has that name too. Give each its own with --graph."
+                if name in self._written
+                else "Give this source a name of its own with --graph, or give --replace.",
+            )
+
+    def _put(self, name: ox.NamedNode, triples: list[ox.Triple]) -> ExportedGraph:
+        self._store.put(name, triples)
+        self._written.add(name)
+        return self._sent(name, triples)
+
+    def _sent(self, name: ox.NamedNode, triples: list[ox.Triple]) -> ExportedGraph:
+        if self.check:
+            _compare(self._store, name, triples)
+        elif isinstance(self._store, FolderStore) and (changed := retyped(triples)):
+            warnings.warn(
+                f"{self._store.name} keeps {', '.join(changed)}. {_KEEP_SOURCE}", stacklevel=5
+            )
+        return ExportedGraph(name.value, len(triples))
 
 
 def _is_url(to: StrPath) -> bool:
     """A mistyped URL must not become a folder."""
-    return isinstance(to, str) and bool(
-        re.match(r"\s*(https?:|\w[\w+.-]+://|[\w.-]+:\d+/)", to, re.I)
-    )
+    pattern = r"\s*(https?:|\w[\w+.-]+://|[\w.-]+:\d+/)"
+    return isinstance(to, str) and bool(re.match(pattern, to, re.I))
 
 
-def _read(source: Any, metadata: bool) -> dict[Any, list["ox.Triple"]]:
-    from adfmeta._check.graph_sources import graph_quads
-    from adfmeta._graph.history.verify import warn_if_left_out
-
-    warn_if_left_out(source)
-    graphs: dict[Any, dict[ox.Triple, None]] = {}
-    for quad in graph_quads(source, whole=True, metadata=metadata):
-        graphs.setdefault(quad.graph_name, {})[quad.triple] = None
-    if not graphs:
-        name = public(os.fspath(source)) if is_path(source) else "the source"
-        raise AdfmetaError(f"{name} holds no triples", "Name a description or another graph.")
-    return {name: list(triples) for name, triples in graphs.items()}
-
-
-def _joined(
-    sources: Sequence[Any], graph: str, metadata: bool
-) -> tuple["ox.NamedNode", list["ox.Triple"]]:
-    import pyoxigraph as ox
-
+def _graph_name(text: str) -> ox.NamedNode:
+    advice = "Give an absolute IRI of your own, such as https://example.org/lab/run."
     try:
-        name = ox.NamedNode(graph.removeprefix("<").removesuffix(">"))
+        name = ox.NamedNode(text.removeprefix("<").removesuffix(">"))
     except ValueError as error:
-        raise AdfmetaError(
-            f"{graph!r} cannot name a graph: {error}",
-            "Give an absolute IRI, such as https://example.org/lab/run.",
-        ) from error
-    parts = (part for source in sources for part in _read(source, metadata).values())
-    return name, list(dict.fromkeys(triple for part in parts for triple in part))
+        raise AdfmetaError(f"{text!r} cannot name a graph: {error}", advice) from error
+    if is_growing(name) or name.value == SENT_PARTS:
+        raise AdfmetaError(f"{name} holds earlier exports, and is never replaced", advice)
+    return name
 
 
-def _graphs(sources: Sequence[Any], metadata: bool) -> Iterator[_Graph]:
-    """Each graph's name and triples, and whether the source itself gave that name."""
-    import pyoxigraph as ox
-
-    from adfmeta._graph.stores.equality import content_digest
-
-    for source in sources:
-        started = datetime.now(UTC)
-        for name, triples in _read(source, metadata).items():
-            is_own_name = isinstance(name, ox.NamedNode)
-            if not is_own_name:
-                name = ox.NamedNode(_COINED + content_digest(_lasting(triples, started))[:32])
-            yield name, triples, is_own_name
-
-
-def _lasting(triples: list["ox.Triple"], started: datetime) -> list["ox.Triple"]:
-    """Without the run that has just described a data file, and its records, which never repeat."""
-    import pyoxigraph as ox
-
-    from adfmeta._graph.vocabulary import PROV
-
-    began, runs = ox.NamedNode(PROV + "startedAtTime"), set()
-    for subject, predicate, value in triples:
-        if predicate == began:
-            with suppress(ValueError, TypeError, AttributeError):
-                if started <= datetime.fromisoformat(value.value) <= datetime.now(UTC):
-                    runs.add(subject)
-    made_by = ox.NamedNode(PROV + "wasGeneratedBy")
-    runs |= {t.subject for t in triples if t.predicate == made_by and t.object in runs}
-    return [t for t in triples if runs.isdisjoint((t.subject, t.object))] if runs else triples
-
-
-def _refuse_other_content(
-    store: "GraphStoreClient | FolderStore",
-    name: "ox.NamedNode",
-    triples: list["ox.Triple"],
-    *,
-    is_from_this_run: bool,
-) -> None:
-    """Each ADF file calls its graph by the same name."""
-    from adfmeta._graph.stores.equality import differences
-
+def _compare(store: merging.Store, name: ox.NamedNode, triples: list[ox.Triple]) -> None:
     present = store.get(name)
-    if present and any(differences(triples, present, datatypes=False)):
-        raise AdfmetaError(
-            f"{store.name} has a graph {name} already, with other content",
-            "An earlier source of this export has that name too. Give each its own with --graph."
-            if is_from_this_run
-            else "Give this source a name of its own with --graph, or give --replace.",
-        )
-
-
-def _compare(
-    store: "GraphStoreClient | FolderStore", name: "ox.NamedNode", triples: list["ox.Triple"]
-) -> None:
-    from adfmeta._graph.stores.equality import differences
-
-    present = store.get(name)
+    if is_growing(name):  # it also holds earlier exports
+        said = {(triple.subject, triple.predicate) for triple in triples}
+        present = [triple for triple in present if (triple.subject, triple.predicate) in said]
     missing, added = differences(triples, present)
-    if missing or added:
-        is_retyped = not any(differences(triples, present, datatypes=False))
+    if missing or (added and not is_growing(name)):
+        is_retyped = not differences(triples, present, datatypes=False)[0] and bool(missing)
         raise DamagedError(
             f"{store.name} gives {name} back with {len(missing)} of {len(triples)} triples missing "
             f"or changed and {len(added)} not sent, such as {(missing or added)[0][:300]}",
             f"The values are all there, but the store changes their datatypes. {_KEEP_SOURCE}"
             if is_retyped
-            else "Keep the source. The store may round numbers, or limit the size of its answers.",
+            else "Keep the source. The store may round numbers, or limit the size of its answers. "
+            "--replace sends everything again.",
         )
-
-
-def _retyping(triples: list["ox.Triple"]) -> str:
-    """Such as "xsd:int as xsd:integer", or nothing."""
-    from adfmeta._graph.stores.equality import retyped
-    from adfmeta._graph.vocabulary import XSD
-
-    changes = (f"{old} as {new}" for old, new in sorted(retyped(triples).items()))
-    return ", ".join(changes).replace(XSD, "xsd:")

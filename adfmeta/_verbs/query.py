@@ -1,24 +1,33 @@
 """`query`: SPARQL over descriptions, histories, data files and embedded stores."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import nullcontext
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from adfmeta._check.graph_sources import adf_quads, graph_quads, noting_adf_files
+import pyoxigraph as ox
+
+from adfmeta._check.audit import Schedule
+from adfmeta._check.graph_sources import adf_quads, graph_quads, history_faults, noting_adf_files
 from adfmeta._errors import AdfmetaError
-from adfmeta._graph.history.verify import verify_history
+from adfmeta._files.remote import is_url
+from adfmeta._graph.history.format import HISTORY
 from adfmeta._graph.inference.ontologies import terms_of
 from adfmeta._graph.inference.spelling import undeclared
 from adfmeta._graph.io.document import refuse_reading_twice
 from adfmeta._graph.sparql import coverage
 from adfmeta._graph.sparql.dataset import Reasoning, add_usual_spelling, merged_store
-from adfmeta._graph.sparql.named import named_query
-from adfmeta._graph.sparql.run import Query
-from adfmeta._graph.stores.embedded import has_merged_default_graph, reading
+from adfmeta._graph.sparql.named import TIMES, NamedQuery, named_query
+from adfmeta._graph.sparql.run import Queried, Query, ask
+from adfmeta._graph.stores.embedded import has_merged_default_graph, is_growing, reading
 from adfmeta._graph.vocabulary import is_value_term
+from adfmeta._limits import HTTP_TIMEOUT
 from adfmeta._records.sources import SourceKind, kind_of
 from adfmeta._report.query_result import QueryResult
 from adfmeta._types import DataSource, GraphSource, StrPath, as_list
+
+_ENDPOINT = re.compile(r"https?://[^?#]*/(sparql|query)/?(\?|$)", re.IGNORECASE)
 
 
 def query(
@@ -38,17 +47,20 @@ def query(
 
     Args:
         sources: RDF in any format, histories, stores, descriptions or rdflib graphs. A data file
-            or folder is described on the spot, with the values of its attributes.
+            or folder is described on the spot, with the values of its attributes. A URL that ends
+            in /sparql or /query is an endpoint, and must be the only source.
         text: The query: SELECT, ASK, CONSTRUCT or DESCRIBE.
         named: In place of `text`, the name of a query that ships with adfmeta.
-        bind: Values for variables. A str is text, and an rdflib URIRef is an IRI.
+        bind: Values for variables. A str is text, and an rdflib URIRef is an IRI. A named
+            query's `since` and `until` may also be an age, such as "90d".
         ontology: One ontology or a list, or a profile such as "profile:nexus". Its triples, and
             what follows from them and from our own ontologies, join the default graph.
         inference: "classify", "rdfs", "owlrl" or "none". The default is "classify" if there is
             an `ontology`, and else "none".
         data: The described file or folder, which adfmeta:recompute and adfmeta:matches read.
         allow_service: Let SERVICE reach other servers.
-        source_format: The RDF format of the sources, if their content does not tell.
+        source_format: The RDF format of the sources, if their content does not tell, or
+            "sparql" for an endpoint.
 
     Returns:
         The rows. If its `notes` are not empty, something could not be seen and rows may be missing.
@@ -56,82 +68,116 @@ def query(
     Raises:
         AdfmetaError: The query is not valid, or a source or an ontology cannot be read.
     """
-    if (text is None) == (named is None):
-        raise AdfmetaError("one query is needed", 'Give either text="SELECT ..." or named="...".')
+    prepared, shipped, values = prepare(text, named, bind or {}, allow_service)
     if not sources:
         raise AdfmetaError("there is nothing to query", "Name at least one source.")
     ontologies = as_list(ontology)
     refuse_reading_twice([*sources, *ontologies])
-    values = {name.lstrip("?$"): value for name, value in (bind or {}).items()}
-    shipped = None if named is None else named_query(named)
-    if shipped:
-        text, values = shipped.text, shipped.arguments(values)
-    prepared = Query(text or "", values, allow_service=allow_service, is_ours=bool(shipped))
     reasoning = Reasoning(ontologies, inference) if ontologies or inference else None
-    terms = prepared.iris | terms_of(reasoning.axioms if reasoning else ())
-    also_described = bool(shipped) or any(map(is_value_term, terms))
-    quads = _quads_of(sources, source_format, metadata=not shipped, also_described=also_described)
+    axioms = reasoning.axioms if reasoning else []
+    terms = prepared.iris | terms_of(axioms)
+    notes: list[str] = []
     hints: list[str] = []
+    also_described = bool(shipped) or any(map(is_value_term, terms))
+    options = {"metadata": not shipped, "also_described": also_described}
+    quads: Iterable[ox.Quad] = (
+        quad for source in sources for quad in _quads_of(source, source_format, notes, **options)
+    )
     if prepared.shows_datatypes:
         quads = coverage.watching_datatypes(quads, hints)
     problems: list[BaseException] = []
     functions = None
-    if data is not None:
-        from adfmeta._graph.live.sparql_functions import sparql_functions
-        from adfmeta._verbs.bind import bind_quads
+    with ExitStack() as opened:
+        store = _endpoint(sources, source_format, opened, is_alone=not (reasoning or data))
+        if data is not None:
+            from adfmeta._graph.live.sparql_functions import sparql_functions
+            from adfmeta._verbs.bind import bind_quads
 
-        held = list(quads)
-        functions = sparql_functions(bind_quads(held, data), problems)
-        quads = (quad for quad in held)
-    stored: Any = sources[0]
-    kinds = list(map(kind_of, sources))
-    in_place = kinds == [SourceKind.STORE] and not reasoning and has_merged_default_graph(stored)
-    with reading(stored) if in_place else nullcontext(merged_store(quads)) as store:
-        if not in_place:
+            quads = list(quads)
+            functions = sparql_functions(bind_quads(quads, data), problems)
+        elif store is None and not reasoning:
+            store = _store_in_place(sources, opened, notes)
+        has_data = store is None and any(kind_of(source).is_data for source in sources)
+        if store is None:
+            store = merged_store(quads)
             add_usual_spelling(store, terms)
-        hints += coverage.misspelt_terms(
-            store, undeclared(terms, reasoning.axioms if reasoning else ())
-        )
-        notes: list[str] = []
-        if reasoning:
-            notes, unused = reasoning.apply(store)
-            hints += unused
+        hints += coverage.misspelt_terms(store, undeclared(terms, axioms))
+        if reasoning and isinstance(store, ox.Store):
+            reasoning.apply(store, notes, hints)
             terms |= terms_of(reasoning.axioms)
         rows = prepared.run(store, functions)
         if shipped:
             rows = shipped.completed(rows, sources)
             notes += shipped.lacks(store, values, is_answered=bool(rows))
         notes += coverage.absent_values(store, terms)
-        if any(kind.is_data for kind in kinds):
-            notes += coverage.unread_objects(store)
+        notes += coverage.unread_objects(store) if has_data else ()
     for problem in problems:
         if not isinstance(problem, AdfmetaError):
             raise problem
-    notes += [f"not checked: {problem}" for problem in problems]
-    if shipped and "history" in shipped.reads:
-        notes += _faults_of_histories(sources)
+        notes.append(f"not checked: {problem}")
     result = QueryResult(rows._form, rows.columns, rows._terms)
     result.notes, result.hints = notes, hints
     return result
 
 
-def _quads_of(sources: Sequence[Any], format: str | None, **options: bool) -> Iterator[Any]:
-    for source in sources:
-        quads = graph_quads(source, format, **options)
-        adf_files: list[str] = []
-        is_folder = kind_of(source) is SourceKind.FOLDER
-        yield from noting_adf_files(quads, adf_files) if is_folder else quads
-        for name in adf_files:
-            yield from adf_quads(source, name)
+def prepare(
+    text: str | None, named: str | None, bind: Mapping[str, object], allow_service: bool = False
+) -> tuple[Query, NamedQuery | None, dict[str, object]]:
+    """The checked query, the named one that it is, and its values. Raises for a mistake."""
+    if (text is None) == (named is None):
+        raise AdfmetaError("one query is needed", 'Give either text="SELECT ..." or named="...".')
+    values = {name.lstrip("?$"): value for name, value in bind.items()}
+    if named is None:
+        return Query(text or "", values, allow_service=allow_service), None, values
+    for name in values.keys() & TIMES:
+        age: Any = values[name]
+        if isinstance(age, timedelta) or re.fullmatch(r"[\d.]+ ?[A-Za-z]+", str(age)):
+            values[name] = datetime.now(UTC) - (Schedule.of(age, None).due or timedelta())
+    shipped = named_query(named)
+    values = shipped.arguments(values)
+    return Query(shipped.text, values, is_ours=True), shipped, values
 
 
-def _faults_of_histories(sources: Sequence[Any]) -> Iterator[str]:
-    """A history that has lost an entry may have lost the bad news."""
-    for source in sources:
-        if kind_of(source) is SourceKind.HISTORY:
-            report = verify_history(source)
-            if any(finding.kind != "stray" for finding in report.findings):
-                yield (
-                    f"the history {report.path} is {report.status}, so the answer may be wrong. "
-                    "`adfmeta verify` on it tells why"
-                )
+def _endpoint(
+    sources: Sequence[Any], format: str | None, opened: ExitStack, is_alone: bool
+) -> "Queried | None":
+    urls = (source for source in sources if is_url(source))
+    if format != "sparql" and not any(_ENDPOINT.match(url) for url in urls):
+        return None
+    if len(sources) > 1 or not is_alone:
+        raise AdfmetaError(
+            "an endpoint runs the query itself, and sees no other source, ontology or data",
+            "Export those to it, or reach it with SERVICE and --allow-service.",
+        )
+    from adfmeta._graph.stores.endpoint import Endpoint
+
+    endpoint = opened.enter_context(closing(Endpoint(str(sources[0]), HTTP_TIMEOUT)))
+    endpoint.choose_graphs()
+    return endpoint
+
+
+def _store_in_place(sources: Sequence[Any], opened: ExitStack, notes: list[str]) -> ox.Store | None:
+    folder, *others = sources
+    if others or kind_of(folder) is not SourceKind.STORE or not has_merged_default_graph(folder):
+        return None
+    store = opened.enter_context(reading(folder))
+    # A history gets into a growing graph only if it verifies.
+    with_history = "SELECT DISTINCT ?g { GRAPH ?g { [] adfmeta:entryNumber [] } }"
+    for (graph,) in ask(store, with_history)._terms:
+        if not is_growing(graph):
+            notes += history_faults(folder, store.quads_for_pattern(None, None, None, graph))
+    return store
+
+
+def _quads_of(source: Any, format: str | None, notes: list[str], **options: bool) -> Iterator[Any]:
+    """With the RDF of a folder's ADF files. A history that does not verify adds to `notes`."""
+    quads, kind = graph_quads(source, format, **options), kind_of(source)
+    adf_files: list[str] = []
+    history = []
+    for quad in noting_adf_files(quads, adf_files) if kind is SourceKind.FOLDER else quads:
+        if quad.subject.value.startswith(HISTORY):  # type: ignore[union-attr]
+            history.append(quad)
+        yield quad
+    notes += history_faults(source, history)
+    for name in adf_files:
+        yield from adf_quads(source, name)

@@ -1,9 +1,11 @@
 """Writes quads in each format, and refuses what a format cannot hold."""
 
+import json
 import os
 import re
-from collections.abc import Iterable, Iterator
-from functools import cache
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, lru_cache
+from itertools import groupby
 from typing import Any, BinaryIO, cast
 from xml.parsers import expat
 
@@ -11,7 +13,7 @@ import pyoxigraph as ox
 
 from adfmeta._errors import AdfmetaError
 from adfmeta._graph.io.formats import HDT, JSON_LD, RDF_XML, Format
-from adfmeta._graph.vocabulary import PREFIXES, RDF
+from adfmeta._graph.vocabulary import PREFIXES, RDF, XSD, shorten
 
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _TYPE = ox.NamedNode(RDF + "type")
@@ -29,8 +31,7 @@ def serialize(
     elif format is RDF_XML:
         _write_xml(fitting, stream)
     elif format is JSON_LD:
-        ox.serialize(fitting, stream, ox.RdfFormat.JSON_LD)
-        stream.write(b"\n")
+        _write_json_ld(fitting, stream)
     else:
         native = ox.RdfFormat.from_media_type(format.media_type)
         ox.serialize(fitting, stream, native, prefixes=PREFIXES)
@@ -54,6 +55,52 @@ def _fitting(quads: Iterable[Any], format: Format, merge: bool) -> Iterator[ox.Q
 
 def _unwritable(format: Format, what: str) -> AdfmetaError:
     return AdfmetaError(f"{format.label} cannot hold {what}", "Write Turtle or N-Triples instead.")
+
+
+def _write_json_ld(quads: Iterable[ox.Quad], stream: BinaryIO) -> None:
+    """With our prefixes as the context, and one node to a line. pyoxigraph writes no context."""
+    stream.write(b'{"@context": %s,\n"@graph": [' % json.dumps(PREFIXES).encode())
+    separator = b"\n"
+    for (graph, _), said in groupby(quads, lambda quad: (quad.graph_name, quad.subject)):
+        statements = list(said)
+        try:
+            node = _json_node(graph, statements, _prefixed)
+        except LookupError:
+            node = {"@context": None, **_json_node(graph, statements, str)}
+        stream.write(separator + json.dumps(node, ensure_ascii=False).encode())
+        separator = b",\n"
+    stream.write(b"\n]}\n")
+
+
+@lru_cache(maxsize=4096)
+def _prefixed(iri: str) -> str:
+    """Raises LookupError for an IRI whose scheme is one of our prefixes, and would be expanded."""
+    if iri.partition(":")[0] in PREFIXES:
+        raise LookupError(iri)
+    return iri if "://" in (name := shorten(iri)) else name  # as dct://x would be an IRI
+
+
+def _json_node(graph: Any, quads: list[ox.Quad], spell: Callable[[str], str]) -> dict[str, Any]:
+    def name(term: Any) -> str:
+        return spell(term.value) if type(term) is ox.NamedNode else str(term)
+
+    def value(term: Any) -> Any:
+        if type(term) is not ox.Literal:
+            return {"@id": name(term)}
+        if term.language:
+            direction = {"@direction": str(term.direction)} if term.direction else {}
+            return {"@value": term.value, "@language": term.language, **direction}
+        is_text = term.datatype.value == XSD + "string"
+        return term.value if is_text else {"@value": term.value, "@type": name(term.datatype)}
+
+    said: dict[str, list[Any]] = {"@id": [name(quads[0].subject)]}
+    for quad in quads:
+        if quad.predicate == _TYPE and type(quad.object) is ox.NamedNode:
+            said.setdefault("@type", []).append(name(quad.object))
+        else:
+            said.setdefault(name(quad.predicate), []).append(value(quad.object))
+    node = {key: values if values[1:] else values[0] for key, values in said.items()}
+    return node if type(graph) is ox.DefaultGraph else {"@id": name(graph), "@graph": [node]}
 
 
 def _write_xml(quads: Iterable[ox.Quad], stream: BinaryIO) -> None:

@@ -1,9 +1,12 @@
 """One node of a live graph."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
+from adfmeta._digest.coverage import USER_BLOCK, notes_on, uncovered_in
 from adfmeta._digest.findings import Finding
 from adfmeta._digest.tree import Kind, Node, Tree, hexadecimal, is_within
 from adfmeta._errors import AdfmetaError, DamagedError, Status, UnverifiableError
@@ -44,8 +47,11 @@ class LiveNode:
         return self._value_in(self._bound.read(self.path)).hex()
 
     def matches(self) -> bool:
-        """Whether the data is still as recorded. Raises UnverifiableError if none can tell."""
-        return self._matches(BoundFile.read)
+        """Whether the data is still as recorded. Raises UnverifiableError if none can tell.
+
+        Warns where it is, but leads to data that no digest covers, as an external link does.
+        """
+        return self._matches(BoundFile.read, partial(warnings.warn, stacklevel=3))
 
     @contextmanager
     def open(self) -> Iterator[Any]:
@@ -104,7 +110,10 @@ class LiveNode:
             raise self._missing()
         raise UnverifiableError(f"{self.path} could not be read", "Verify the file to see why.")
 
-    def _matches(self, read: Callable[[BoundFile, str], Tree]) -> bool:
+    def _matches(
+        self, read: Callable[[BoundFile, str], Tree], doubt: Callable[[str], None]
+    ) -> bool:
+        """Before the answer True, `doubt` is told of the first part that no digest covers."""
         try:
             now = read(self._bound, self.path)
         except AdfmetaError as error:
@@ -116,7 +125,16 @@ class LiveNode:
             return False
         recorded = self._bound.tree.nodes
         within = () if self._role == "hash dataset" else self._bound.paths_within(self.path)
-        return not any(_retyped(recorded[path], now.nodes.get(path)) for path in within)
+        if any(_retyped(recorded[path], now.nodes.get(path)) for path in within):
+            return False
+        nodes = [now.nodes[path] for path in within if path in now.nodes]
+        nodes += (recorded.get(n.target or "", n) for n in nodes[:] if n.kind is Kind.HARD_LINK)
+        uncovered = uncovered_in(nodes, ())
+        if self._role == "file" and now.user_block and self._bound.tree.user_block is None:
+            uncovered.append(USER_BLOCK)
+        for note in notes_on(uncovered)[:1]:
+            doubt(f"{self.file} {note}")
+        return True
 
     def _difference(self, now: Tree) -> str | None:
         """How `now` departs from this node's own record. Raises if that cannot be told."""

@@ -50,10 +50,17 @@ def sparql_functions(
         value = base64.b64encode(node._value_in(read(node._bound, node.path))).decode()
         return ox.Literal(value, datatype=ox.NamedNode(XSD + "base64Binary"))
 
+    def matches(node: LiveNode) -> ox.Literal:
+        return ox.Literal(node._matches(read, _refuse_uncovered))
+
     return {
         ox.NamedNode(ADFMETA + "recompute"): function(recompute),
-        ox.NamedNode(ADFMETA + "matches"): function(lambda node: ox.Literal(node._matches(read))),
+        ox.NamedNode(ADFMETA + "matches"): function(matches),
     }
+
+
+def _refuse_uncovered(note: str) -> None:
+    raise UnverifiableError(note, "The rest matches. Ask about the file that holds the data.")
 
 
 class _RecentReads:

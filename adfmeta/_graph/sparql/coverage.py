@@ -6,7 +6,7 @@ import pyoxigraph as ox
 
 from adfmeta._digest.outcome import counted
 from adfmeta._graph.inference.spelling import near_misses
-from adfmeta._graph.sparql.run import ask, holds
+from adfmeta._graph.sparql.run import Queried, ask, holds
 from adfmeta._graph.stores.equality import retyped
 from adfmeta._graph.vocabulary import ADFMETA, is_value_term, shorten
 
@@ -22,13 +22,13 @@ _LEFT_OUT = """SELECT DISTINCT ?file ?path ?property {
 } ORDER BY STR(?file) STR(?path) STR(?property)"""
 
 
-def unread_objects(store: ox.Store) -> Iterator[str]:
+def unread_objects(store: Queried) -> Iterator[str]:
     """A note for each described object that could not be read."""
     for row in ask(store, _UNREAD):
         yield "not read: {} {}: {}".format(*row)
 
 
-def absent_values(store: ox.Store, terms: Collection[str]) -> Iterator[str]:
+def absent_values(store: Queried, terms: Collection[str]) -> Iterator[str]:
     """For a query that rests on `terms`: files described without values, and values left out."""
     needed = sorted(filter(is_value_term, terms))
     if not needed:
@@ -52,11 +52,11 @@ def watching_datatypes(quads: Iterable[ox.Quad], hints: list[str]) -> Iterator[o
         if type(value := quad.object) is ox.Literal:
             samples[value.datatype] = quad
         yield quad
-    for old, new in retyped(quad.triple for quad in samples.values()).items():
-        hints.append(f"a query sees {shorten(old)} as {shorten(new)}. `convert` keeps datatypes")
+    for change in retyped(quad.triple for quad in samples.values()):
+        hints.append(f"a query sees {change}. `convert` keeps datatypes")
 
 
-def misspelt_terms(store: ox.Store, terms: Collection[str]) -> Iterator[str]:
+def misspelt_terms(store: Queried, terms: Collection[str]) -> Iterator[str]:
     """Hints for those of `terms` that the store lacks, and that are close to a known one."""
     return near_misses(
         terms,

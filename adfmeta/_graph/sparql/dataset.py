@@ -45,14 +45,14 @@ class Reasoning:
         self._files, _ = self._library.with_imports(list(map(self._library.read, sources)))
         self.axioms = ontologies.statements_of(self._files)
 
-    def apply(self, store: ox.Store) -> tuple[list[str], list[str]]:
-        """Add the ontologies, and what follows, to the default graph. Gives notes and hints."""
+    def apply(self, store: ox.Store, notes: list[str], hints: list[str]) -> None:
+        """Add the ontologies, and what follows, to the default graph. Adds notes and hints."""
         graph = store_lookup(store)
         files, still_open = self._library.with_imports([*self._files, ontologies.imports_of(graph)])
         self.axioms = ontologies.statements_of(files)
         store.extend(ox.Quad(*triple) for triple in ontologies.triples_of(files))
         statements, contradictions = infer(self._rules, graph, ())
         store.extend(read_own_ntriples("the ontology", ntriples_of(statements).encode()))
-        notes = [f"contradiction: {each}" for each in contradictions]
-        hints = list(unused_axioms(self._rules, self.axioms))
-        return [*map(ontologies.open_import, still_open), *notes], hints
+        notes += map(ontologies.open_import, still_open)
+        notes += (f"contradiction: {each}" for each in contradictions)
+        hints += unused_axioms(self._rules, self.axioms)

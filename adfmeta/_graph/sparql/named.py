@@ -9,13 +9,15 @@ from typing import NamedTuple
 import pyoxigraph as ox
 
 from adfmeta._errors import AdfmetaError
+from adfmeta._graph.io.turtle import checked_base
 from adfmeta._graph.sparql.overdue import overdue_files
 from adfmeta._graph.sparql.result import Rows
-from adfmeta._graph.sparql.run import ask
-from adfmeta._graph.sparql.terms import time_for
+from adfmeta._graph.sparql.run import Queried, ask, holds
+from adfmeta._graph.sparql.terms import term_for, time_for
+from adfmeta._graph.vocabulary import ADFMETA
 
 _FOLDER = Path(__file__).with_name("queries")
-_TIMES = ("since", "until")
+TIMES = ("since", "until")
 _CLASSES = {"description": "File", "history": "HistoryEntry"}
 # Whether `changes` has, for each file, a description to compare with.
 _COMPARABLE = """
@@ -29,6 +31,12 @@ WHERE {
 GROUP BY ?path
 ORDER BY STR(?path)
 """
+_HAS_OLD_LINKS = """ASK {
+  ?link adfmeta:target ?target ; adfmeta:inFile/adfmeta:formatVersion ?format
+  FILTER (?format < 3 && NOT EXISTS { ?link adfmeta:leadsTo [] }
+    && CONTAINS(STR(?target), "::"))
+}"""
+_PATH = ox.NamedNode(ADFMETA + "path")
 
 
 class NamedQuery(NamedTuple):
@@ -48,11 +56,15 @@ class NamedQuery(NamedTuple):
                 raise AdfmetaError(f"{self.name} does not take {name}", f"It takes {takes}.")
         for name, is_needed in self.takes.items():
             if is_needed and name not in given:
-                raise AdfmetaError(f"{self.name} needs {name}", f"Give --bind {name}=2026-03-31.")
-        return {
-            name: time_for(name, value) if name in _TIMES else str(value).removeprefix("./")
-            for name, value in given.items()
-        }
+                example = "2026-03-31" if name in TIMES else "VALUE"
+                raise AdfmetaError(f"{self.name} needs {name}", f"Give --bind {name}={example}.")
+        values: dict[str, object] = {name: str(value) for name, value in given.items()}
+        values |= {name: time_for(name, given[name]) for name in TIMES if name in given}
+        if "file" in given:
+            values["file"] = str(given["file"]).removeprefix("./")
+        if "base" in given:
+            values["base"] = checked_base(str(given["base"]))
+        return values
 
     def completed(self, result: Rows, sources: Sequence[object]) -> Rows:
         """The answer, from what the query's text gave on `sources`."""
@@ -60,7 +72,7 @@ class NamedQuery(NamedTuple):
             return result
         return overdue_files(result, [s for s in sources if isinstance(s, str | os.PathLike)])
 
-    def lacks(self, store: ox.Store, values: Mapping[str, object], is_answered: bool) -> list[str]:
+    def lacks(self, store: Queried, values: Mapping[str, object], is_answered: bool) -> list[str]:
         """Notes on what the sources lack, so that an empty answer is not taken for good news."""
         kinds = (ask(store, f"ASK {{ ?s a adfmeta:{_CLASSES[kind]} }}") for kind in self.reads)
         if not is_answered and not any(kinds):
@@ -71,6 +83,10 @@ class NamedQuery(NamedTuple):
             if alone := [row.path for row in files if not row.comparable]:
                 more = f" and {len(alone) - 1:,} more" if alone[1:] else ""
                 return [f"not compared, for want of a description early enough: {alone[0]}{more}"]
+        if self.name == "affected-by":
+            if is_answered and ask(store, _HAS_OLD_LINKS):
+                return ["a description before format 3 shows only what depends directly"]
+            is_answered = is_answered or holds(store, _PATH, term_for(values["file"]))
         if "file" in values and not is_answered:
             return [f"the sources hold no {self.reads[0]} of a file {values['file']}"]
         return []

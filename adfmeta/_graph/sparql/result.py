@@ -1,8 +1,8 @@
 """The rows of an answer, as RDF terms and as Python values."""
 
 from collections import namedtuple
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Iterable, Iterator
+from functools import cache, cached_property
 from typing import Any
 
 from adfmeta._graph.sparql.terms import python_value
@@ -32,14 +32,24 @@ class Rows:
 
     @cached_property
     def _rows(self) -> list[Any]:
-        columns = self.columns
+        return [_row(self.columns, map(python_value, terms)) for terms in self._terms]
 
-        class Row(namedtuple("Row", columns, rename=True)):  # type: ignore[misc]
-            __slots__ = ()
 
-            def __getitem__(self, key: Any) -> Any:
-                if isinstance(key, str) and key not in columns:
-                    raise KeyError(key)
-                return super().__getitem__(columns.index(key) if isinstance(key, str) else key)
+def _row(columns: tuple[str, ...], values: Iterable[Any]) -> Any:
+    return _row_class(columns)(*values)
 
-        return [Row(*map(python_value, terms)) for terms in self._terms]
+
+@cache
+def _row_class(columns: tuple[str, ...]) -> Any:
+    class Row(namedtuple("Row", columns, rename=True)):  # type: ignore[misc]
+        __slots__ = ()
+
+        def __getitem__(self, key: Any) -> Any:
+            if isinstance(key, str) and key not in columns:
+                raise KeyError(key)
+            return super().__getitem__(columns.index(key) if isinstance(key, str) else key)
+
+        def __reduce__(self) -> Any:
+            return _row, (columns, tuple(self))
+
+    return Row

@@ -1,9 +1,10 @@
 """Runs a checked query on a store."""
 
+import re
 from collections.abc import Callable, Mapping
 from datetime import date
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pyoxigraph as ox
 
@@ -13,8 +14,13 @@ from adfmeta._graph.sparql.result import Rows
 from adfmeta._graph.sparql.rewrite import rewritten, with_floats
 from adfmeta._graph.sparql.syntax import check_query, check_size, iris_in, syntax_problem, tokens_of
 from adfmeta._graph.sparql.terms import term_for
+from adfmeta._graph.stores.embedded import graphs_of, has_copies, is_growing
 from adfmeta._graph.vocabulary import ADFMETA, PREFIXES, XSD
 
+if TYPE_CHECKING:
+    from adfmeta._graph.stores.endpoint import Endpoint
+
+Queried: TypeAlias = "ox.Store | Endpoint"
 Functions = Mapping[ox.NamedNode, Callable[..., Any]]
 
 
@@ -36,14 +42,15 @@ class Query:
         text = text.removeprefix("\ufeff")
         check_size(text)
         self._text, self._left, matched = with_bindings(text, self._terms)
+        self._plain_text = self._text
         self._functions: Functions = {}
         if not is_ours:
             self._check_and_rewrite(text, allow_service, has_time)
         self.iris = iris_in(text) | {
             t.value for t in self._terms.values() if type(t) is ox.NamedNode
         }
-        words = {token[0].upper() for token in tokens_of(text)}
-        self.shows_datatypes = not words.isdisjoint(("CONSTRUCT", "DESCRIBE", "DATATYPE"))
+        self._words = {token[0].upper() for token in tokens_of(text)}
+        self.shows_datatypes = not self._words.isdisjoint(("CONSTRUCT", "DESCRIBE", "DATATYPE"))
         self._matched_days = {name: day for name, day in days.items() if name in matched}
 
     def _check_and_rewrite(self, original: str, allow_service: bool, has_time: bool) -> None:
@@ -64,26 +71,49 @@ class Query:
                 "Put spaces around operators, and write keywords without escapes.",
             ) from error
 
-    def run(self, store: ox.Store, functions: Functions | None = None) -> Rows:
-        """The answer on `store`, with these custom `functions`. Raises if the query fails."""
+    def portable_text(self, terms: Mapping[str, Any] | None = None) -> str:
+        """The query for any engine: with our prefixes and the bound values, and without edits."""
+        terms = terms or self._terms
+        used = {word.partition(":")[0].lower() for word in self._words if ":" in word}
+        prefixes = "".join(f"PREFIX {p}: <{PREFIXES[p]}>\n" for p in PREFIXES if p in used)
+        text = re.sub(rf"<{BOUND_VALUE}(\w+)>\(\)", lambda m: f"({terms[m[1]]})", self._plain_text)
+        if left := sorted(self._left):
+            text += f"\nVALUES (?{' ?'.join(left)}) {{ ({' '.join(str(terms[n]) for n in left)}) }}"
+        return prefixes + text
+
+    def _answer(self, store: Queried, functions: Functions) -> Any:
         terms = dict(self._terms)
         for name, day in self._matched_days.items():
             # A pattern matches one term. The day is an xsd:date, unless only its start is there.
             as_date = ox.Literal(day.isoformat(), datatype=ox.NamedNode(XSD + "date"))
             if holds(store, None, as_date) or not holds(store, None, terms[name]):
                 terms[name] = as_date
-        constants = {ox.NamedNode(BOUND_VALUE + n): partial(terms.get, n) for n in terms}
-        text = with_floats(self._text, lambda name, value: holds(store, ox.NamedNode(name), value))
-        try:
-            answer = store.query(
-                text,
-                prefixes=PREFIXES,
-                substitutions={ox.Variable(name): terms[name] for name in self._left},
-                custom_functions={**self._functions, **constants, **(functions or {})},
+        has_from = "FROM" in self._words
+        if not isinstance(store, ox.Store):
+            gives_triples = not self._words.isdisjoint(("CONSTRUCT", "DESCRIBE"))
+            return store.query(
+                self.portable_text(terms), gives_triples=gives_triples, has_from=has_from
             )
+        graphs: dict[str, Any] = {}
+        if not has_from and any(map(is_growing, store.named_graphs())):
+            graphs["named_graphs"] = graphs_of(store)
+            graphs["default_graph"] = ox.DefaultGraph() if has_copies(store) else graphs_of(store)
+        constants = {ox.NamedNode(BOUND_VALUE + n): partial(terms.get, n) for n in terms}
+        return store.query(
+            with_floats(self._text, lambda name, value: holds(store, ox.NamedNode(name), value)),
+            prefixes=PREFIXES,
+            substitutions={ox.Variable(name): terms[name] for name in self._left},
+            custom_functions={**self._functions, **constants, **functions},
+            **graphs,
+        )
+
+    def run(self, store: Queried, functions: Functions | None = None) -> Rows:
+        """The answer on `store`, with these custom `functions`. Raises if the query fails."""
+        try:
+            answer = self._answer(store, functions or {})
             if isinstance(answer, ox.QueryBoolean):
                 return Rows("ASK", ("answer",), [(ox.Literal(bool(answer)),)])
-            if isinstance(answer, ox.QueryTriples):
+            if not isinstance(answer, ox.QuerySolutions):
                 triples = [tuple(triple) for triple in dict.fromkeys(answer)]
                 return Rows("CONSTRUCT", ("subject", "predicate", "object"), triples)
             columns = tuple(variable.value for variable in answer.variables)
@@ -100,11 +130,13 @@ class Query:
             ) from error
 
 
-def ask(store: ox.Store, text: str, values: Mapping[str, object] | None = None) -> Rows:
+def ask(store: Queried, text: str, values: Mapping[str, object] | None = None) -> Rows:
     """The answer to a query of our own."""
     return Query(text, values or {}, is_ours=True).run(store)
 
 
-def holds(store: ox.Store, predicate: Any, value: Any) -> bool:
+def holds(store: Queried, predicate: Any, value: Any) -> bool:
     """Whether the store has a statement with this predicate and value. None stands for any."""
+    if not isinstance(store, ox.Store):
+        return bool(store.query(f"ASK {{ ?s {predicate or '?p'} {value or '?o'} }}"))
     return next(store.quads_for_pattern(None, predicate, value), None) is not None

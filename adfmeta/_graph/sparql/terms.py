@@ -71,7 +71,7 @@ def time_for(name: str, value: object) -> datetime:
     with suppress(ValueError):
         return _instant(value if isinstance(value, date) else datetime.fromisoformat(str(value)))
     raise AdfmetaError(
-        f"{name}={value} is not a date", "Write it as 2026-03-31, or as 2026-03-31T14:00:00Z."
+        f"{name}={value} is not a date", "Write it as 2026-03-31 or 2026-03-31T14:00:00Z."
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import pyoxigraph as ox
 
-from adfmeta._graph.vocabulary import XSD
+from adfmeta._graph.vocabulary import XSD, shorten
 
 _KEPT_AS_WRITTEN = {XSD + "string", XSD + "base64Binary"}
 # Exact canonical labels take minutes for a list of a few thousand equal items.
@@ -38,11 +38,11 @@ def differences(
     return sorted((first - second).elements()), sorted((second - first).elements())
 
 
-def retyped(triples: Iterable[ox.Triple]) -> dict[str, str]:
-    """The datatypes that Oxigraph would change, each with the one that it makes of it."""
+def retyped(triples: Iterable[ox.Triple]) -> list[str]:
+    """Each datatype that Oxigraph would change, such as "xsd:int as xsd:integer"."""
     samples = {o.datatype: o for *_, o in triples if type(o) is ox.Literal}
     pairs = ((old.value, _as_stored(sample).datatype.value) for old, sample in samples.items())
-    return {old: new for old, new in pairs if old != new}
+    return sorted(f"{shorten(old)} as {shorten(new)}" for old, new in pairs if old != new)
 
 
 def _statements(triples: Sequence[ox.Triple], datatypes: bool) -> Counter[str]:

@@ -51,6 +51,7 @@ def is_open_here(folder: StrPath) -> bool:
 
 
 def in_use(folder: StrPath) -> AdfmetaError:
+    """The error for a store that a writer has open."""
     who = "another part of this program" if is_open_here(folder) else "another program"
     return AdfmetaError(f"the store {folder} is in use by {who}", "Try again when that has ended.")
 

@@ -22,7 +22,7 @@ _QUERIES = ("sh:select", "sh:ask", "sh:construct")
 _NO_CONSTRAINTS = {*_ALL_TARGETS, "sh:rule", "sh:order", "sh:name", "sh:description"}
 _CLASSES = (RDFS + "Class", OWL + "Class")
 _SHAPE_TYPES = (SH + "NodeShape", SH + "PropertyShape")
-_REFERENCES = ("sh:node", "sh:not", "sh:qualifiedValueShape")
+_REFERENCES = ("sh:node", "sh:property", "sh:not", "sh:qualifiedValueShape")
 _LISTS_OF_SHAPES = ("sh:and", "sh:or", "sh:xone")
 _SWITCHES = ("deactivated", "closed", "uniqueLang", "qualifiedValueShapesDisjoint", "optional")
 _NEARLY_SHACL = re.compile(r"https?://(?:www\.)?w3c?\.org/ns/shacl[#/]?([^#/]*)", re.IGNORECASE)
@@ -84,6 +84,13 @@ class Shapes:
         ]
         self.index = Index(self.triples)
         self._wholes = self.index.referrers()
+        # pyshacl would refuse all the shapes for one that is missing. `undefined` names it.
+        self.triples = [
+            triple
+            for triple in self.triples
+            if triple.predicate.value != SH + "property"
+            or index.says_anything_of(getattr(triple.object, "value", ""))
+        ]
         shacl = [triple for triple in self.triples if triple.predicate.value.startswith(SH)]
         self.features = {shorten(predicate.value) for _, predicate, _ in shacl}
         self.nodes = list(dict.fromkeys(s for s, p, _ in shacl if not p.value.endswith("Path")))

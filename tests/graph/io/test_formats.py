@@ -263,3 +263,18 @@ def test_convert_to_hdt_gives_the_line_of_an_error(tmp_path):
     with pytest.raises(AdfmetaError, match="line 2"):
         convert(tmp_path / "a.nt", tmp_path / "a.hdt")
     assert not (tmp_path / "a.hdt").exists()
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_json_ld_is_compact_and_keeps_iris_that_look_prefixed(tmp_path):
+    used, odd = ox.NamedNode("http://www.w3.org/ns/prov#used"), ox.NamedNode("prov:used")
+    slashes = ox.NamedNode("http://purl.org/dc/terms///x")
+    quads = {ox.Quad(S, used, slashes), ox.Quad(odd, odd, odd), ox.Quad(S, P, odd, odd)}
+    write_quads(sorted(quads, key=str), path := tmp_path / "a.jsonld")
+    assert set(read_quads(path)) == quads
+    assert (
+        len(list(rdflib.Dataset().parse(path).quads((None, rdflib.URIRef("prov:used"), None)))) == 1
+    )
+    document = json.loads(path.read_text())
+    assert document["@context"]["prov"] == "http://www.w3.org/ns/prov#"
+    assert {"@id": S.value, "prov:used": {"@id": slashes.value}} in document["@graph"]

@@ -16,13 +16,24 @@ from graph.samples import turtle
 from rdflib.namespace import SH
 from support import DATA, corpus, posix_only, run
 
-from adfmeta import AdfmetaError, DamagedError, Status, UnverifiableError, bind, describe, validate
+from adfmeta import (
+    AdfmetaError,
+    DamagedError,
+    Status,
+    UnverifiableError,
+    bind,
+    describe,
+    query,
+    validate,
+)
 from adfmeta import _session as session
 from adfmeta._graph.description.read import read_trees
 from adfmeta._graph.io.load import read_quads
 from adfmeta._graph.live.sparql_functions import sparql_functions
 from adfmeta._graph.vocabulary import PREFIXES
 from adfmeta._verbs.bind import bind_quads
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*not covered")
 
 
 @pytest.fixture
@@ -248,3 +259,14 @@ def test_the_user_block_and_a_virtual_fill_value_count(tmp_path):
     assert not live["run.h5"].matches() and live["/v"].matches()
     write(7)
     assert not live["/v"].matches() and live["/x"].matches()
+
+
+def test_what_no_digest_covers_never_plainly_matches(graph, data):
+    text = "SELECT ?path (adfmeta:matches(?n) AS ?m) { ?n adfmeta:inFile [] ; adfmeta:path ?path }"
+    answer = query(graph, text=text, data=data)
+    assert {path: m for path, m in answer if not m} == {"/": None, "/out": None}
+    assert "other.h5" in answer.notes[0]
+    with pytest.warns(UserWarning, match="other.h5.*not covered"):
+        assert bind(graph, data)["/out"].matches()
+    change(data)
+    assert dict(query(graph, text=text, data=data))["/"] is False

@@ -8,8 +8,9 @@ import pyoxigraph as ox
 import pytest
 from adf_writer import write_adf
 from graph.stores import servers
+from rdflib import URIRef
 
-from adfmeta import AdfmetaError, DamagedError, Status, export, verify
+from adfmeta import AdfmetaError, DamagedError, Status, export, query, verify
 from adfmeta._graph.history.verify import verify_history
 from adfmeta._graph.io.save import write_quads
 from adfmeta._graph.stores.credentials import PASSWORD, USER
@@ -68,11 +69,10 @@ def test_versions_stay_and_still_verify(store, data, description, tmp_path):
     with h5py.File(data, "r+") as file:
         file.attrs["edited"] = 1
     [second] = export(data, to=store, check=True)
-    assert export(data, to=store, check=True) == [second] != [first]
-    old = read_back(store, first.graph, tmp_path / "old.nt")
-    new = read_back(store, second.graph, tmp_path / "new.nt")
-    assert verify(original, against=old).status is verify(data, against=new).status is Status.INTACT
-    assert verify(data, against=old).status is Status.DAMAGED
+    both = read_back(store, second.graph, tmp_path / "both.nt")
+    assert second.graph == first.graph and verify(data, against=both).status is Status.INTACT
+    assert verify(original, against=both).status is Status.DAMAGED
+    assert ("/", "changed") in [row[1:] for row in query(both, named="changes")]
 
 
 def test_a_history_still_verifies(store, data, description, tmp_path):
@@ -82,6 +82,18 @@ def test_a_history_still_verifies(store, data, description, tmp_path):
     [done] = export(log, to=store, check=True)
     copy = read_back(store, done.graph, tmp_path / "copy.nt")
     assert verify_history(copy, verify_history(log).digest).findings == []
+
+
+def test_a_server_is_sent_nothing_twice_and_answers_queries(store, description, monkeypatch):
+    if not isinstance(store, str):
+        pytest.skip("it is no server")
+    [first] = export(description, to=store)
+    monkeypatch.delattr(GraphStoreClient, "add")
+    assert export(description, to=store) == [first]
+    endpoint = store.rpartition("/")[0] + ("/sparql" if is_virtuoso(store) else "/query")
+    text = "SELECT DISTINCT ?path { [] a ?kind ; adfmeta:path ?path }"
+    bind = {"kind": URIRef("urn:adfmeta:vocab:File")}
+    assert list(query(endpoint, text=text, bind=bind)) == [("run.h5",)]
 
 
 def test_a_chosen_graph_is_replaced_by_all_sources(store, tmp_path):

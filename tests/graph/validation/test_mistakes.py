@@ -60,6 +60,7 @@ def test_a_constraint_that_would_not_run_is_refused(check, text, message):
     ("text", "named"),
     [
         ("sh:node :Mispelt", "urn:x:Mispelt"),
+        ("sh:property :Mispelt", "urn:x:Mispelt"),
         ("sh:or ([ sh:class :X ] :Mispelt)", "urn:x:Mispelt"),
         ("<http://datashapes.org/dash#hasValueIn> (1)", "dash:hasValueIn"),
     ],
