@@ -11,9 +11,6 @@ import typer
 from adfmeta._cli.options import Ontologies, SourceFormat
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta._graph.io.document import Document
-from adfmeta._graph.sparql.named import named_queries, named_query
-from adfmeta._graph.sparql.run import Query
-from adfmeta._graph.sparql.terms import read_word
 from adfmeta._interrupts import Interrupter
 from adfmeta._protect import refuse_overwriting
 from adfmeta._report.text import printable
@@ -23,6 +20,8 @@ _LISTED_NOTES = 20
 
 def _list(wanted: bool) -> None:
     if wanted:
+        from adfmeta._graph.sparql.named import named_queries
+
         for named in named_queries():
             binds = (f"{name}=" if must else f"[{name}=]" for name, must in named.takes.items())
             typer.echo(f"{' '.join([named.name, *binds])}\n    {named.summary}")
@@ -108,9 +107,7 @@ def query(
         text = b"".join(Document(file).chunks()).decode(errors="surrogateescape")
     values = dict(_binding(pair, as_text=named is not None) for pair in bind or ())
     if print_only:
-        # A named query shows also without the values that it needs.
-        bare = Query(named_query(named).text, {}, is_ours=True) if named and not values else None
-        typer.echo((bare or prepare(text, named, values, allow_service)[0]).portable_text())
+        typer.echo(prepare(text, named, values, allow_service, is_run=False)[0].portable_text())
         raise typer.Exit(0)
     with _interruptible():
         result = run_query(
@@ -137,6 +134,8 @@ def query(
 
 
 def _binding(pair: str, *, as_text: bool) -> tuple[str, object]:
+    from adfmeta._graph.sparql.terms import read_word
+
     name, equals, word = pair.partition("=")
     if not (name and equals):
         raise AdfmetaError(f"--bind {pair} gives no value", "Write it as name=value.")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from adfmeta._cli.options import Json, Ontologies, SourceFormat
+from adfmeta._cli.options import Agent, Json, Log, Ontologies, Reason, SourceFormat
 from adfmeta._errors import AdfmetaError
 from adfmeta._graph.io.formats import output_format
 from adfmeta._protect import refuse_overwriting
@@ -49,6 +49,9 @@ def validate(
         bool,
         typer.Option("--fast/--no-fast", help="Use the native engine where it is installed."),
     ] = True,
+    log: Log = None,
+    agent: Agent = None,
+    reason: Reason = None,
 ) -> None:
     """Check graphs or data with SHACL, and that no description was edited.
 
@@ -61,7 +64,7 @@ def validate(
     if report is not None:
         output_format(report)
         refuse_overwriting(
-            report, filter(None, [*graphs, *(shapes or ()), *(ontology or ()), data])
+            report, filter(None, [*graphs, *(shapes or ()), *(ontology or ()), data, log])
         )
     result = validate_graphs(
         *graphs,
@@ -71,6 +74,9 @@ def validate(
         data=data,
         source_format=source_format,
         fast=fast,
+        log=log,
+        agent=agent,
+        reason=reason,
     )
     if as_json:
         typer.echo(json.dumps(result.to_dict(), indent=2))

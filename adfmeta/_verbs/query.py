@@ -121,9 +121,16 @@ def query(
 
 
 def prepare(
-    text: str | None, named: str | None, bind: Mapping[str, object], allow_service: bool = False
+    text: str | None,
+    named: str | None,
+    bind: Mapping[str, object],
+    allow_service: bool,
+    is_run: bool = True,
 ) -> tuple[Query, NamedQuery | None, dict[str, object]]:
-    """The checked query, the named one that it is, and its values. Raises for a mistake."""
+    """The checked query, the named one that it is, and its values. Raises for a mistake.
+
+    A named query that is only shown, and not run, may lack values.
+    """
     if (text is None) == (named is None):
         raise AdfmetaError("one query is needed", 'Give either text="SELECT ..." or named="...".')
     values = {name.lstrip("?$"): value for name, value in bind.items()}
@@ -134,7 +141,7 @@ def prepare(
         if isinstance(age, timedelta) or re.fullmatch(r"[\d.]+ ?[A-Za-z]+", str(age)):
             values[name] = datetime.now(UTC) - (Schedule.of(age, None).due or timedelta())
     shipped = named_query(named)
-    values = shipped.arguments(values)
+    values = shipped.arguments(values) if values or is_run else {}
     return Query(shipped.text, values, is_ours=True), shipped, values
 
 

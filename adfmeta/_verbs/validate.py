@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from functools import partial
 
 from adfmeta._check.graph_sources import NotAGraph, adf_quads, graph_quads, noting_adf_files
+from adfmeta._check.options import start_run
 from adfmeta._digest.outcome import as_sentence
 from adfmeta._errors import AdfmetaError
 from adfmeta._files.remote import public
+from adfmeta._graph.history.validation import log_validation
 from adfmeta._graph.history.verify import left_out
 from adfmeta._graph.io.document import refuse_reading_twice
 from adfmeta._graph.live.graph import LiveGraph
@@ -30,6 +32,9 @@ def validate(
     data: StrPath | None = None,
     source_format: str | None = None,
     fast: bool = True,
+    log: StrPath | None = None,
+    agent: str | None = None,
+    reason: str | None = None,
 ) -> Validation:
     """Check each graph against adfmeta's shapes and yours, and that no description was edited.
 
@@ -44,6 +49,9 @@ def validate(
         data: The described file or folder. Each node whose value it no longer gives is a violation.
         source_format: The RDF format of the graphs, if their content does not tell.
         fast: Use the native engine where it is installed. The verdict is the same without it.
+        log: A history, which gets each graph's outcome and the digests of the shapes.
+        agent: For the history, who runs it: a name or an IRI.
+        reason: For the history, why it is run.
 
     Returns:
         The violations of each graph. A graph that cannot be read has the status error in it.
@@ -58,6 +66,8 @@ def validate(
         raise AdfmetaError(f"{os.fspath(data)} does not exist", "Name the data's file or folder.")
     refuse_reading_twice([*graphs, *as_list(shapes), *as_list(ontology)])
     criteria = read_criteria(as_list(shapes), as_list(ontology), inference)
+    run = start_run("validate", log, agent, reason)
+    contents = {} if log is None else criteria.contents()
     bind = None if data is None else partial(LiveGraph, data=data, read=read_data)
     answers = []
     for graph in graphs:
@@ -88,4 +98,6 @@ def validate(
                 message += " To check its metadata, give rules with --shapes."
             failure = Violation("input", message, status=error.status)
             answers.append(GraphValidation(name, [failure]))
+        if log is not None:
+            log_validation(log, run, [name] if is_path(graph) else [], contents, answers[-1].status)
     return Validation(answers)

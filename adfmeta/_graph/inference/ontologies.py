@@ -11,7 +11,14 @@ from urllib.parse import urlsplit
 import pyoxigraph as ox
 
 from adfmeta._errors import AdfmetaError
-from adfmeta._graph.inference.statements import TYPE, Lookup, Statement, owl, statement_of
+from adfmeta._graph.inference.statements import (
+    TYPE,
+    Lookup,
+    Statement,
+    ntriples_of,
+    owl,
+    statement_of,
+)
 from adfmeta._graph.io.load import read_quads
 from adfmeta._graph.vocabulary import OWL, RDF, RDFS, SH, XSD, usual_term
 from adfmeta._types import GraphSource, HasQuads
@@ -52,6 +59,13 @@ class Ontology:
     names: set[str] = field(default_factory=set)
     imports: list[str] = field(default_factory=list)
     source: str = ""
+    path: Path | None = None
+
+    def content(self) -> bytes:
+        """The file's bytes, or for a pipe or a graph in memory its sorted statements."""
+        if self.path and self.path.is_file():
+            return self.path.read_bytes()
+        return ntriples_of(sorted(map(statement_of, self.triples))).encode()
 
 
 class Library:
@@ -64,16 +78,17 @@ class Library:
 
     def read(self, source: GraphSource) -> Ontology:
         """A file, a graph, or a profile of ours such as "profile:nexus"."""
-        if isinstance(source, str) and source.startswith(_PROFILE) and not os.path.exists(source):
-            source = _profile(source.removeprefix(_PROFILE))
-        is_path = isinstance(source, str | os.PathLike)
-        location = Path(source).resolve().as_uri() if is_path else None  # type: ignore[arg-type]
+        name = str(source) if isinstance(source, str | os.PathLike) else None
+        if name and name.startswith(_PROFILE) and not os.path.exists(name):
+            source = _profile(name.removeprefix(_PROFILE))
+        path = Path(source).resolve() if isinstance(source, str | os.PathLike) else None
+        location = path.as_uri() if path else None
         if location in self._by_name:
             return self._by_name[location]
         quads = source._quads() if isinstance(source, HasQuads) else read_quads(source)
         ontology = _ontology(list(map(usual_triple, quads)))
-        ontology.source = str(source) if is_path else f"<{type(source).__name__}>"
-        if is_path and not ontology.triples:
+        ontology.source, ontology.path = name or f"<{type(source).__name__}>", path
+        if path and not ontology.triples:
             raise AdfmetaError(f"{source} holds no statements", "Name the file that you mean.")
         for name in filter(None, (*ontology.names, location)):
             self._by_name.setdefault(name, ontology)
@@ -102,7 +117,7 @@ class Library:
         if _name(iri) in self._by_name:
             return self._by_name[_name(iri)]
         if iri.startswith(_PROFILE_IRI):
-            return self.read(_profile(_name(iri).removeprefix(_PROFILE_IRI)))
+            return self.read(_PROFILE + _name(iri).removeprefix(_PROFILE_IRI))
         if not iri.startswith("file:"):
             return None
         parts = urlsplit(iri)

@@ -6,12 +6,13 @@ from dataclasses import replace
 import pyoxigraph as ox
 
 from adfmeta._digest.outcome import counted
+from adfmeta._digest.rules import ARRAY_FORMATS
 from adfmeta._digest.tree import Kind
 from adfmeta._errors import Status
 from adfmeta._graph.description.read import Described
 from adfmeta._graph.description.statements import Index
 from adfmeta._graph.validation.result import Violation
-from adfmeta._graph.vocabulary import HDF, RDF, SH, XSD, is_hdf5, is_value_term, shorten
+from adfmeta._graph.vocabulary import HDF, RDF, SH, XSD, is_value_term, shorten
 
 _NAMED = 10
 
@@ -49,7 +50,9 @@ def decimals_for_floats(shapes: Iterable[ox.Triple], terms: Collection[str]) -> 
 def lacking_values(files: list[Described], terms: Collection[str]) -> Violation | None:
     """A finding if the shapes need values, and a file was described without them."""
     needed = sorted(filter(is_value_term, terms))
-    bare = [f.tree for f in files if is_hdf5(f.tree.canonicalization) and not f.tree.has_values]
+    bare = [
+        f.tree for f in files if f.tree.canonicalization in ARRAY_FORMATS and not f.tree.has_values
+    ]
     if not (needed and bare):
         return None
     others = f" and {counted(len(bare) - 1, 'other file')}" if bare[1:] else ""
@@ -68,7 +71,7 @@ def unseen_parts(
     looks_inside = needs_values or any(term.startswith(HDF) for term in terms)
     for file in files:
         top = file.tree.nodes["/"]
-        has_no_values = not (file.tree.has_values or is_hdf5(file.tree.canonicalization))
+        has_no_values = not (file.tree.has_values or file.tree.canonicalization in ARRAY_FORMATS)
         is_opaque = top.kind in (Kind.BYTES, Kind.SYMLINK) or (needs_values and has_no_values)
         if looks_inside and is_opaque and top.kind is not Kind.UNKNOWN:
             message = "Your shapes could not look into this file: adfmeta has no values from it."

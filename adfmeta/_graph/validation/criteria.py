@@ -5,7 +5,13 @@ from dataclasses import dataclass, field
 
 from adfmeta._errors import AdfmetaError
 from adfmeta._graph.inference.infer import rule_set, underlying
-from adfmeta._graph.inference.ontologies import Library, Ontology, statements_of, triples_of
+from adfmeta._graph.inference.ontologies import (
+    Library,
+    Ontology,
+    shipped,
+    statements_of,
+    triples_of,
+)
 from adfmeta._graph.inference.statements import Statement, statement_of
 from adfmeta._graph.validation.shapes import Shapes, unknown_terms, user_shapes
 from adfmeta._graph.vocabulary import SH, is_value_term
@@ -19,6 +25,7 @@ class Criteria:
     shapes: Shapes | None = None
     axioms: list[Statement] = field(default_factory=list)
     ontologies: list[Ontology] = field(default_factory=list)
+    shape_files: list[Ontology] = field(default_factory=list)
     open_imports: list[str] = field(default_factory=list)
     inference: str = "classify"
     library: Library | None = None
@@ -33,6 +40,12 @@ class Criteria:
         axioms = [*self.axioms, *statements_of(self.ontologies)]
         return any(map(is_value_term, underlying(self.shapes.terms, self.inference, axioms)))
 
+    def contents(self) -> dict[str, bytes]:
+        """By name, each file of shapes or axioms. Our own shapes count as one, "adfmeta"."""
+        theirs = (each for each in (*self.shape_files, *self.ontologies) if each.triples)
+        ours = b"".join(path.read_bytes() for path in shipped("shapes"))
+        return {"adfmeta": ours} | {each.source: each.content() for each in theirs}
+
 
 def read_criteria(
     shapes: Sequence[GraphSource], ontologies: Sequence[GraphSource], inference: str
@@ -46,6 +59,7 @@ def read_criteria(
     named_shapes, named_ontologies = ([*map(library.read, each)] for each in (shapes, ontologies))
     criteria.ontologies, open_imports = library.with_imports(named_ontologies)
     files, more_open_imports = library.with_imports(named_shapes)
+    criteria.shape_files = files
     criteria.open_imports = sorted({*open_imports, *more_open_imports})
     others = triples_of(each for each in criteria.ontologies if each not in files)
     if any(triple.predicate.value.startswith(SH + "target") for triple in others):

@@ -1,6 +1,7 @@
 """Validating with ontologies, on the values of a file's own metadata."""
 
 import json
+from hashlib import sha256
 
 import h5py
 import numpy as np
@@ -324,6 +325,21 @@ def test_no_hint_for_a_term_that_an_ontology_defines():
         lab = ttl("lab.ttl", f"hdf:Datasets {axiom} .")
         assert len(validate(data, shapes=shapes, ontology=lab).files[0].notes) == hints
         assert len(query(data, text="ASK { [] a hdf:Datasets }", ontology=lab).hints) == hints
+
+
+@pytest.mark.slow
+def test_the_log_gets_the_digest_of_the_shapes_and_each_outcome(folder):
+    graphs = ttl("good.ttl", ":y a :Detector ; :owner 1 ."), ttl("bad.ttl", ":y a :Detector .")
+    done = run("validate", *graphs, "--shapes", ttl("s.ttl", OWNED), "--log", "log.ttl")
+    text = """SELECT ?path ?outcome ?digest { [] adfmeta:validated/adfmeta:filePath ?path ;
+        adfmeta:outcome ?outcome ;
+        prov:used [ adfmeta:shapesName "s.ttl" ; adfmeta:shapesDigest ?digest ] }"""
+    logged, digest = (
+        query("log.ttl", text=text),
+        sha256((folder / "s.ttl").read_bytes()).hexdigest(),
+    )
+    assert set(logged) == {("good.ttl", "intact", digest), ("bad.ttl", "damaged", digest)}
+    assert (done.returncode, logged.notes) == (1, [])
 
 
 def test_an_empty_ontology_is_refused():
