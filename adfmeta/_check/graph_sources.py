@@ -106,7 +106,7 @@ def history_faults(source: Any, statements: Iterable[Any]) -> list[str]:
         findings = verify_history(source).findings
     else:
         findings = [finding for _, finding in broken_links(statements)]
-    name = graph_name(source) if is_path(source) else "the graph"
+    name = public(os.fspath(source)) if is_path(source) else "the graph"
     causes = (f"{each.path}: {each.message}".removeprefix("/: ") for each in findings[:1])
     return [f"the history in {name} does not verify: {cause}" for cause in causes]
 
@@ -163,13 +163,6 @@ def described_trees(graph: Any) -> list[Tree]:
     from adfmeta._graph.description.read import read_trees
 
     return read_trees(graph_quads(graph, describing=False))
-
-
-def graph_name(graph: Any) -> str:
-    """What messages call a source of a description."""
-    if not is_path(graph):
-        return "the description"
-    return "standard input" if os.fspath(graph) == "-" else public(os.fspath(graph))
 
 
 def _embedded_rdf(source: Source) -> list[Any] | None:
