@@ -63,11 +63,15 @@ def test_the_recorded_digests_are_those_of_other_tools(tmp_path, monkeypatch, si
     else:
         path.write_bytes(values)
     content = path.read_bytes()
-    graph = adfmeta.describe(path, algorithm="md5", jobs=2).graph
-    said = {term.toPython() for term in graph.objects()}
+    description = adfmeta.describe(path, algorithm="md5", jobs=2)
+    said = {term.toPython() for term in description.graph.objects()}
     for digest in hashlib.sha256(content), blake3.blake3(content):
         assert {digest.digest(), digest.hexdigest()} & said
     assert len(content) in said
+    assert adfmeta.verify(path, against=description, jobs=2).files[0].bytes == "same"
+    if size:
+        path.write_bytes(content[:-1] + bytes([content[-1] ^ 1]))
+        assert adfmeta.verify(path, against=description, jobs=2).files[0].status == "damaged"
 
 
 @pytest.mark.slow
