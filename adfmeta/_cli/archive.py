@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option, Typer
 
 from adfmeta._cli import options as shared
+from adfmeta._cli.repair import DryRun
 from adfmeta._errors import AdfmetaError
 from adfmeta._limits import STALL_TIMEOUT
 
@@ -181,6 +182,51 @@ def accept(
     _run(
         lambda archive: archive.accept(*paths, reason=reason, changes=changes, dry_run=dry_run),
         *(catalogue, as_json, False, agent, (jobs, scheduler, timeout)),
+    )
+
+
+@archive.command()
+def repair(
+    catalogue: Catalogue,
+    paths: Annotated[
+        list[str] | None, Argument(metavar="[PATH...]", help="What to mend. Default: all.")
+    ] = None,
+    dry_run: DryRun = False,
+    as_json: shared.Json = False,
+    agent: shared.Agent = None,
+    reason: shared.Reason = None,
+) -> None:
+    """Mend the open damage in each copy, from the other copies.
+
+    Example: adfmeta archive repair archive.db --dry-run
+    """
+    _run(
+        lambda archive: archive.repair(*paths or (), dry_run=dry_run, reason=reason),
+        *(catalogue, as_json, False, agent),
+    )
+
+
+@archive.command()
+def extract(
+    catalogue: Catalogue,
+    paths: Annotated[list[str], Argument(metavar="PATH...", help="Files or folders.")],
+    to: Annotated[str, Option("--to", metavar="FOLDER", help="The new bag.")],
+    algorithm: Annotated[
+        list[str] | None,
+        Option("--algorithm", metavar="NAME", help="A further manifest, such as md5. May repeat."),
+    ] = None,
+    key: Annotated[
+        str | None, Option("--key", metavar="FILE", help="Sign with this SSH key.")
+    ] = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Hand files over as a BagIt bag, with their description and history.
+
+    Example: adfmeta archive extract archive.db /data/2026 --to delivery --algorithm md5
+    """
+    _run(
+        lambda archive: archive.extract(*paths, to=to, algorithm=algorithm, key=key),
+        *(catalogue, as_json, False),
     )
 
 

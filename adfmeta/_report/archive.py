@@ -27,6 +27,8 @@ _WORDS = {
     "accepted": "accepted",
     "left": "changed, and not accepted",
     "repaired": "repaired",
+    "repairable": "can be repaired",
+    "extracted": "extracted",
 }
 
 

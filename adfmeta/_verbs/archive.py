@@ -226,6 +226,35 @@ class Archive:
             accepting.run(tops_of(catalogue, paths))
         return report
 
+    def repair(
+        self, *paths: StrPath, dry_run: bool = False, reason: str | None = None
+    ) -> ArchiveReport:
+        """Mend the open damage in `paths`, by default all, in each copy from the others.
+
+        A damaged file is kept in `.adfmeta-damaged` at its copy's root. A `dry_run` only reports.
+        """
+        from adfmeta._check.repair.archive import repair_archive
+
+        with self._working() as (catalogue, _):
+            run = catalogue.run("repair", self._agent, reason)
+            return repair_archive(catalogue, paths, run, dry_run=dry_run)
+
+    def extract(
+        self,
+        *paths: StrPath,
+        to: StrPath,
+        algorithm: str | Iterable[str] | None = None,
+        key: StrPath | None = None,
+    ) -> ArchiveReport:
+        """Copy the files in `paths`, with their description and history, into the new bag `to`.
+
+        Each `algorithm` gets a manifest beside that of SHA-256. The SSH `key` signs the bag.
+        """
+        from adfmeta._check.repair.extract import extract
+
+        with self._working() as (catalogue, _):
+            return extract(catalogue, paths, to, algorithm, key)
+
     @contextmanager
     def _configuring(self, reason: str | None) -> Iterator[Change]:
         with Catalogue(self) as catalogue:
