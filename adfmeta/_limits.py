@@ -44,6 +44,8 @@ MAX_HDT_BLOCK_STRINGS = 1 << 12  # each look-up goes through a whole block
 
 # Archives and URLs
 MAX_LIST_LINE_BYTES = 64 * 1024  # of a checksum list or a BagIt manifest
+MAX_PACKED_FILES = 2_000_000  # in a zip or tar that is searched for bags
+MAX_TAG_BYTES = GIB  # of all the manifests in it, which are held in memory
 MAX_DOWNLOAD_SHARE = 0.5  # of the free temporary space, for the copy of one remote file
 
 # Repair: the mixtures of damaged copies that are tried for one file or range

@@ -1,28 +1,41 @@
 """Checking a BagIt bag (RFC 8493): its payload, its tag files, and that it is complete.
 
 Only files that a listing of the bag finds are opened, whatever its manifests name.
-Nothing in fetch.txt is fetched.
+Nothing in fetch.txt is fetched. `packed_bags` has the bags in a zip or tar.
 """
 
 import os
-from collections.abc import Iterable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
 
+from adfmeta._check.merge import merge
 from adfmeta._check.tasks.byte_digests import pieces
-from adfmeta._check.tasks.listed import steady_digests
+from adfmeta._check.tasks.listed import compare_digests
+from adfmeta._check.tasks.verify import verify_file
+from adfmeta._digest.algorithms import BYTE_DIGEST_SIZES, hasher_for
 from adfmeta._digest.findings import FileProblem, Finding, FindingKind
-from adfmeta._digest.outcome import Checked, FileReport, Outcome, counted
-from adfmeta._errors import Status
+from adfmeta._digest.outcome import Checked, Outcome, counted
+from adfmeta._errors import AdfmetaError, Status
 from adfmeta._files.file import SKIP, File
 from adfmeta._files.listing import Choice, list_files
 from adfmeta._files.names import is_among, is_excluded, member_path, sort_key
 from adfmeta._files.remote import exists, is_url, public
-from adfmeta._records.bag_tags import DECLARATION, FETCH, INFO, MANIFEST, PAYLOAD, BagTags, Manifest
+from adfmeta._records.bag_tags import DECLARATION, INFO, MANIFEST, PAYLOAD, Bag
+from adfmeta._records.checksum_lists import ChecksumList
 from adfmeta._session import current
 from adfmeta._types import StrPath
 from adfmeta._workers.dispatch import Dispatcher
 from adfmeta._workers.request import Request, Result, Skipped
-from adfmeta.engines._base import Plan
+from adfmeta.engines._base import Plan, Source, source_name
+
+if TYPE_CHECKING:
+    from adfmeta._graph.description.contents import Contents
+    from adfmeta._records.signatures.signature_file import Signers
+
+DESCRIPTION = "adfmeta/description.ttl"  # of the payload, in a bag that `archive extract` wrote
+Compare = Callable[[list[File]], Iterator[Outcome]]  # gives what `digest_outcome` does, for each
 
 
 def is_bag(folder: StrPath) -> bool:
@@ -31,153 +44,212 @@ def is_bag(folder: StrPath) -> bool:
         return exists(member_path(folder, DECLARATION))
     if os.path.isfile(os.path.join(folder, DECLARATION)):
         return True
-    try:
-        return os.path.isdir(os.path.join(folder, PAYLOAD)) and any(
-            map(MANIFEST.fullmatch, os.listdir(folder))
-        )
-    except OSError:
+    with suppress(OSError):
+        has_payload = os.path.isdir(os.path.join(folder, PAYLOAD))
+        return has_payload and any(map(MANIFEST.fullmatch, os.listdir(folder)))
+    return False
+
+
+def outside_bags(
+    source: Source, files: Iterator[File], top: str, bags: list[str]
+) -> Iterator[File]:
+    """Those `files` of a source that are in no bag. The bags are added to `bags`.
+
+    `top` is the source's own name, which the names of its files start with.
+    """
+    names: set[str] = set()
+    if is_url(source):  # a request for each folder would take longer than the check
+        files = iter(listed := list(files))
+        names = {file.name for file in listed}
+
+    @lru_cache
+    def is_in_bag(folder: str) -> bool:
+        if len(folder) <= len(top):
+            return False
+        if is_in_bag(folder.rpartition("/")[0]):
+            return True
+        place = member_path(source_name(source), folder[len(top) :].lstrip("/"))
+        if f"{folder}/{DECLARATION}" in names or (not names and is_bag(place)):
+            bags.extend([place] if place not in bags[-1:] else [])
+            return True
         return False
+
+    return (file for file in files if not is_in_bag(file.name.rpartition("/")[0]))
 
 
 def verify_bag(
-    folder: StrPath, dispatcher: Dispatcher, outputs: Iterable[StrPath | None], choice: Choice
+    folder: StrPath,
+    dispatcher: Dispatcher,
+    outputs: Iterable[StrPath | None],
+    choice: Choice,
+    signers: "Signers | None" = None,
 ) -> Iterator[Result]:
-    """A result for each file that the bag has or lists. `outputs` are this run's own files."""
-    return _Bag(os.fspath(folder), outputs, choice).results(dispatcher)
+    """A result for each file that the bag has or lists. `outputs` are this run's own files.
+
+    With `signers`, only what a tag manifest with their signature vouches for counts.
+    """
+    try:
+        bag = _FolderBag(os.fspath(folder), dispatcher, outputs, choice, signers)
+    except FileProblem as problem:
+        return iter([Outcome([problem.finding]).report(public(os.fspath(folder)))])
+    return bag.results()
 
 
-class _Bag:
-    def __init__(self, folder: str, outputs: Iterable[StrPath | None], choice: Choice) -> None:
-        self._folder = folder
+def bag_outcomes(
+    bag: Bag, files: Mapping[str, File], compare: Compare
+) -> Iterator[tuple[str, Outcome | None]]:
+    """By name, the outcome for each file that the bag has or lists. None skips a tag file.
+
+    The payload comes first, since the tag files' answers depend on it.
+    """
+    pairs = list(merge(sorted(files.values(), key=lambda f: sort_key(f.name)), bag.entries()))
+    # What is behind a link, or in a folder that cannot be listed, is not known to be missing.
+    closed = {name for name, file in files.items() if file.obstacle}
+    is_sound = True
+    for is_payload in True, False:
+        named = [(file, entry, (file or entry).name) for file, entry in pairs]  # type: ignore[union-attr]
+        named = [item for item in named if item[2].startswith(PAYLOAD) == is_payload]
+        compared = compare([f for f, entry, _ in named if f and entry and not f.obstacle])
+        for file, entry, name in named:
+            is_read = file and entry and not file.obstacle
+            outcome = next(compared) if is_read else Outcome()
+            outcome.findings[:0] = bag.findings.pop(name, [])
+            if not (is_read or outcome.findings):
+                if file and file.obstacle not in (None, SKIP):
+                    outcome.findings.append(file.failure)
+                elif entry:
+                    is_hidden = file or is_among(name, closed)
+                    outcome.findings.append(_not_followed() if is_hidden else bag.missing(name))
+            if file and file.obstacle in (None, SKIP) and (finding := bag.unrecorded(file)):
+                outcome.findings.append(finding)
+            if entry:
+                bag.explain(entry.name, outcome)
+            elif name == DECLARATION:  # so that a valid bag without any payload has an answer
+                outcome.checked = Checked("its declaration of a bag")
+            is_sound = is_sound and not outcome.findings
+            yield name, outcome if entry or outcome.findings or name == DECLARATION else None
+        next(compared, None)  # lets a dispatcher finish
+        if is_payload and is_sound:  # or a file's own finding explains another size
+            _check_oxum(bag, [file.size for file, _, _ in named if file])
+    yield from ((name, Outcome(findings)) for name, findings in sorted(bag.findings.items()))
+
+
+class _FolderBag:
+    def __init__(
+        self,
+        folder: str,
+        dispatcher: Dispatcher,
+        outputs: Iterable[StrPath | None],
+        choice: Choice,
+        signers: "Signers | None",
+    ) -> None:
+        self._folder, self._dispatcher = folder, dispatcher
         found = list_files([folder], outputs, Choice(follow_links=choice.follow_links))
         self._files = {file.name: self._followed(file) for file in found}
-        # What is behind a link, or in a folder that cannot be listed, is not known to be missing.
-        self._closed = {name for name, file in self._files.items() if file.obstacle}
-        self._tags = BagTags(self._files, self._tag_bytes)
-        self._for_payload = [m for m in self._tags.manifests if not m.is_for_tags]
-        self._listed = {name for manifest in self._tags.manifests for name in manifest.digests}
-        for name in self._files.keys() - self._listed:
+        self._signed: dict[str, dict[str, bytes]] = {}
+        signer = self._read_signed(signers) if signers else None
+        self._bag = Bag(self._files, self._tag_bytes)
+        self._bag.signer = signer
+        if not is_url(folder) and not os.path.isdir(os.path.join(folder, PAYLOAD)):
+            self._bag.add(PAYLOAD[:-1], "the bag has no payload folder", FindingKind.MISSING)
+            self._bag.oxum = None
+        for name in self._files.keys() - self._bag.names():
             if is_excluded(name, choice.excludes):
                 del self._files[name]
 
-    def results(self, dispatcher: Dispatcher) -> Iterator[Result]:
-        """The payload comes first, since the tag files' answers depend on it."""
-        readable = (self._listed & self._files.keys()) - self._closed
-        current().expect(sum(self._files[name].size for name in readable))
-        names = {*self._files, *self._listed}
-        payload = {name for name in names if name.startswith(PAYLOAD)}
-        is_sound = True
-        for result in self._checked(payload, readable, dispatcher):
-            is_sound = is_sound and not (isinstance(result, FileReport) and result.findings)
-            yield result
-        if not is_url(self._folder) and not os.path.isdir(os.path.join(self._folder, PAYLOAD)):
-            self._tags.add(PAYLOAD[:-1], "the bag has no payload folder", FindingKind.MISSING)
-        elif is_sound:  # or a file's own finding explains another size
-            self._check_oxum([self._files[name].size for name in payload])
-        yield from self._checked({*names, *self._tags.findings} - payload, readable, dispatcher)
+    def results(self) -> Iterator[Result]:
+        current().expect(sum(file.size for name, file in self._files.items() if name in self._bag))
+        for name, outcome in bag_outcomes(self._bag, self._files, self._compare):
+            file = self._files.get(name)
+            shown = file.shown if file else public(member_path(self._folder, name))
+            if file and outcome and outcome.bytes == "changed":
+                outcome.findings += self._located(file)
+            yield outcome.report(shown) if outcome else Skipped(shown)
 
-    def _checked(
-        self, names: set[str], readable: set[str], dispatcher: Dispatcher
-    ) -> Iterator[Result]:
-        ordered = sorted(names, key=sort_key)
-        algorithms = {m.algorithm for m in self._tags.manifests if not names.isdisjoint(m.digests)}
-        work = (Request(self._files[name], Plan()) for name in ordered if name in readable)
-        digests = dispatcher.each(partial(steady_digests, algorithms=algorithms), work, split=False)
-        for name in ordered:
-            yield self._result(name, next(digests)[1] if name in readable else None)
-        next(digests, None)  # lets the dispatcher finish
+    def _compare(self, files: list[File]) -> Iterator[Outcome]:
+        work = (Request(file, Plan(), self._bag.summary(file.name)) for file in files)
+        for _, outcome in self._dispatcher.each(compare_digests, work, split=False):
+            assert isinstance(outcome, Outcome)
+            yield outcome
 
     def _followed(self, file: File) -> File:
         """A symbolic link stands for its target only if that is a file in the bag."""
-        if file.obstacle != SKIP or not os.path.islink(file.source):
-            return file
-        target = os.path.realpath(file.source)
-        top = os.path.join(os.path.realpath(self._folder), "")
-        if target.startswith(top) and os.path.isfile(target):
-            return File(target, file.shown, file.name, os.path.getsize(target), True)
-        return file._replace(obstacle=SKIP)
+        if file.obstacle == SKIP:
+            target = os.path.realpath(file.source)
+            top = os.path.join(os.path.realpath(self._folder), "")
+            if target.startswith(top) and os.path.isfile(target):
+                return File(target, file.shown, file.name, os.path.getsize(target), True)
+        return file
 
     def _tag_bytes(self, name: str) -> bytes:
-        if name in self._closed:
-            raise _not_followed()
-        return b"".join(pieces(self._files[name].source))
+        if self._files[name].obstacle:
+            raise FileProblem(_not_followed())
+        if self._signed and name.startswith("tagmanifest-") and name not in self._signed:
+            return b""
+        data = b"".join(pieces(self._files[name].source))
+        if self._signed and MANIFEST.fullmatch(name) and not _fits(data, self._signed.get(name)):
+            message = "the bag's signature does not vouch for it"
+            status = Status.DAMAGED if name in self._signed else Status.UNVERIFIABLE
+            raise FileProblem(Finding(FindingKind.SIGNATURE, "/", message, status=status))
+        return data
 
-    def _listing(self, name: str) -> list[Manifest]:
-        return [manifest for manifest in self._tags.manifests if name in manifest.digests]
+    def _read_signed(self, signers: "Signers") -> str:
+        """Takes the digests of a signed tag manifest, and returns who signed it."""
+        from adfmeta._records.signatures.check import is_weak, signed_copy, weak_digest
+        from adfmeta._records.signatures.ssh import unverifiable
 
-    def _check_oxum(self, sizes: list[int]) -> None:
-        oxum, found = self._tags.oxum, (sum(sizes), len(sizes))
-        if oxum is not None and oxum != found:
-            stated, actual = (
-                f"{counted(size, 'byte')} in {counted(files, 'file')}"
-                for size, files in (oxum, found)
-            )
-            message = f"its Payload-Oxum states {stated}, but the payload has {actual}"
-            self._tags.add(INFO, message, FindingKind.VALUE)
+        names = [
+            n for n in self._files if n.startswith("tagmanifest-") and f"{n}.sig" in self._files
+        ]
+        if not names:
+            raise unverifiable("the bag is not signed: no tag manifest has a .sig file")
+        with signed_copy(self._files[name := max(names)].source, signers) as signed:
+            own = {"sha256": hasher_for("sha256")(signed.path.read_bytes()).digest()}
+            self._signed = ChecksumList(signed.path).digests | {name: own}
+        if weak := next((a for each in self._signed.values() for a in each if is_weak(a)), None):
+            raise FileProblem(weak_digest(weak))
+        return signed.signer
 
-    def _result(self, name: str, read: dict[str, bytes] | Outcome | Skipped | None) -> Result:
-        file = self._files.get(name)
-        shown = file.shown if file else public(member_path(self._folder, name))
-        listing = self._listing(name)
-        outcome = Outcome(list(self._tags.findings.get(name, ())))
-        if listing:
-            best = max(listing, key=lambda manifest: len(manifest.digests[name]))
-            outcome.algorithm, outcome.recorded_digest = best.algorithm, best.digests[name].hex()
-        if isinstance(read, dict):
-            outcome.digest = read[best.algorithm].hex()
-            changes = list(_changes(name, listing, read))
-            outcome.findings += changes[:1]
-            outcome.bytes = "changed" if changes else "same"
-            how = "against " + ", ".join(manifest.name for manifest in listing)
-            outcome.checked = Checked("all bytes", how=how)
-        elif isinstance(read, Outcome):
-            outcome.findings += read.findings
-        elif not outcome.findings:
-            outcome.findings += self._why_unread(name, bool(listing))
-        if file and name.startswith(PAYLOAD) and file.obstacle in (None, SKIP):
-            outcome.findings += self._unlisted(name, listing)
-        if listing or outcome.findings:
-            return outcome.report(shown)
-        if name == DECLARATION:  # so that a valid bag without any payload has an answer
-            return Outcome(checked=Checked("its declaration of a bag")).report(shown)
-        return Skipped(shown)
+    def _located(self, file: File) -> list[Finding]:
+        """Where in a changed file the damage is, if the bag has a sound description of it."""
+        name = file.name.removeprefix(PAYLOAD)
+        if name == file.name or not self._description or name not in self._description:
+            return []
+        request = Request(file, Plan(), self._description.versions(name)[-1])
+        [(_, outcome)] = self._dispatcher.each(verify_file, [request])
+        found = getattr(outcome, "findings", [])
+        return [each for each in found if each.status is Status.DAMAGED and each.path != "/"]
 
-    def _why_unread(self, name: str, is_listed: bool) -> Iterator[Finding]:
-        file = self._files.get(name)
-        if file and file.obstacle not in (None, SKIP):
-            yield file.failure
-        elif not is_listed:
-            return
-        elif file or is_among(name, self._closed):
-            yield _not_followed().finding
-        elif name in self._tags.to_fetch:
-            message = f"the bag is incomplete: {FETCH} lists this file, and it has not been fetched"
-            yield Finding(FindingKind.MISSING, "/", message, status=Status.UNVERIFIABLE)
-        else:
-            yield Finding(FindingKind.MISSING, "/", "the file is missing")
+    @cached_property
+    def _description(self) -> "Contents | None":
+        from adfmeta._graph.description.contents import Contents
+        from adfmeta._graph.io.document import Document
+        from adfmeta._graph.io.load import read_quads
 
-    def _unlisted(self, name: str, listing: list[Manifest]) -> Iterator[Finding]:
-        """Since version 1.0 each manifest lists every file. Before, one had to."""
-        lacking = [m.name for m in self._for_payload if m.is_whole and name not in m.digests]
-        if not listing and self._tags.lists_all:
-            yield Finding(FindingKind.ADDED, "/", "the file was added: no manifest lists it")
-        elif not listing:
-            message = "no readable manifest lists it"
-            yield Finding(FindingKind.NO_SUMS, "/", message, status=Status.UNVERIFIABLE)
-        elif lacking and self._tags.version >= (1, 0):
-            yield Finding(FindingKind.ADDED, "/", f"it is not listed in {', '.join(lacking)}")
+        with suppress(AdfmetaError, KeyError):
+            if _fits(data := self._tag_bytes(DESCRIPTION), self._bag.digests[DESCRIPTION]):
+                return Contents.of(read_quads(Document(DESCRIPTION, content=data)))
+        return None
 
 
-def _changes(name: str, listing: list[Manifest], read: dict[str, bytes]) -> Iterator[Finding]:
-    for manifest in listing:
-        expected, actual = manifest.digests[name], read[manifest.algorithm]
-        if expected != actual:
-            message = f"its bytes differ from what {manifest.name} lists"
-            yield Finding(
-                FindingKind.BYTES, "/", message, expected=expected.hex(), actual=actual.hex()
-            )
+def _fits(data: bytes, digests: Mapping[str, bytes] | None) -> bool:
+    known = [
+        (name, digest) for name, digest in (digests or {}).items() if name in BYTE_DIGEST_SIZES
+    ]
+    return bool(known) and all(hasher_for(name)(data).digest() == digest for name, digest in known)
 
 
-def _not_followed() -> FileProblem:
+def _check_oxum(bag: Bag, sizes: list[int]) -> None:
+    found = sum(sizes), len(sizes)
+    if bag.oxum is not None and bag.oxum != found:
+        stated, actual = (
+            f"{counted(size, 'byte')} in {counted(files, 'file')}"
+            for size, files in (bag.oxum, found)
+        )
+        message = f"its Payload-Oxum states {stated}, but the payload has {actual}"
+        bag.add(INFO, message, FindingKind.VALUE)
+
+
+def _not_followed() -> Finding:
     message = "it cannot be read as a regular file inside the bag, and links are not followed out"
-    return FileProblem(Finding(FindingKind.LINK, "/", message, status=Status.UNVERIFIABLE))
+    return Finding(FindingKind.LINK, "/", message, status=Status.UNVERIFIABLE)

@@ -1,38 +1,22 @@
 """Opening what a user names as a record, of whatever kind, perhaps remote or signed."""
 
 import os
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from adfmeta._digest.tree import Tree
 from adfmeta._errors import AdfmetaError
 from adfmeta._files.names import place_of
 from adfmeta._files.remote import downloaded, is_url, public
-from adfmeta._records.checksum_lists import listed_trees, starts_as_list
+from adfmeta._records.checksum_lists import ChecksumList, starts_as_list
 from adfmeta._records.description import DescriptionRecord
-from adfmeta._records.record import LoadedRecord, Record
+from adfmeta._records.record import Record
 from adfmeta._records.sources import SourceKind, kind_of
 from adfmeta._types import GraphSource, StrPath
 from adfmeta.engines._base import is_path
 
 if TYPE_CHECKING:
     from adfmeta._records.signatures.signature_file import Signers
-
-
-class ListRecord(LoadedRecord):
-    """A checksum list, which has no settings, times or versions."""
-
-    has_byte_digests = False
-
-    def __init__(self, trees: Iterable[Tree], label: str) -> None:
-        self._trees, self.label = {tree.name: tree for tree in trees}, label
-
-    def names(self) -> Collection[str]:
-        return self._trees.keys()
-
-    def versions(self, name: str) -> list[Tree]:
-        return [self._trees[name]]
 
 
 def record_label(source: GraphSource) -> str:
@@ -88,7 +72,7 @@ def open_record(
 
 def _described_or_listed(source: Any, kind: SourceKind, label: str, stack: ExitStack) -> Record:
     if kind is SourceKind.LIST:
-        return ListRecord(listed_trees(source, label), label)
+        return ChecksumList(source, label)
     from adfmeta._graph.description.contents import Contents, open_contents
 
     if kind.is_data or not is_path(source):
@@ -102,5 +86,5 @@ def _described_or_listed(source: Any, kind: SourceKind, label: str, stack: ExitS
 
     piped = Document(source)  # which holds it, as a pipe can be read only once
     if starts_as_list(next(piped.chunks(), b"")):
-        return ListRecord(listed_trees(source, label, b"".join(piped.chunks())), label)
+        return ChecksumList(source, label, b"".join(piped.chunks()))
     return DescriptionRecord(Contents.of(read_quads(piped)), label)

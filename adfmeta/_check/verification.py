@@ -6,41 +6,48 @@ file. Each job is decided by the file's bytes, or where those differ, by its con
 
 import math
 import os
+import re
 import time
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from typing import TYPE_CHECKING, TypeVar
 
 from adfmeta._check.audit import Auditor, Schedule
 from adfmeta._check.links import mark_covered
-from adfmeta._check.matching import Job, Membership, is_named_alike, match
+from adfmeta._check.matching import Job, Membership, is_named_alike, match, unverifiable
 from adfmeta._check.options import announce
 from adfmeta._check.tasks.verify import Method, Undecided, check_bytes, verify_file
+from adfmeta._digest.findings import Finding, FindingKind
 from adfmeta._digest.outcome import FileReport, Outcome
 from adfmeta._digest.tree import Tree, hexadecimal
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta._files.file import File, Stamp
-from adfmeta._files.listing import is_folder, list_files
+from adfmeta._files.listing import default_root, is_folder, list_files
+from adfmeta._files.names import name_within, place_of
 from adfmeta._files.remote import public
 from adfmeta._records.record import Entry, Record
 from adfmeta._report.audit import Audit, RunNote
 from adfmeta._session import current
 from adfmeta._workers.dispatch import Dispatcher, Task
 from adfmeta._workers.request import Request, Result, Skipped
-from adfmeta.engines._base import Plan, Source, source_name
+from adfmeta.engines._base import Plan, Source, is_path, source_name
 
 if TYPE_CHECKING:
     from adfmeta._check.logbook import Logbook
+    from adfmeta._records.signatures.signature_file import Signers
 
 # After a file with other bytes, results are held back so long, to compare several files at once.
 _HELD_FILES = 256
 _HELD_SECONDS = 2.0
 # In an audit, finished files wait so long for an earlier one. Then the log gets them first.
 _PATIENCE = 10.0
+_PACKED = re.compile(r"\.(zip|tar|tgz|tar\.(gz|bz2|xz))(\?.*)?$", re.I)
 
 T = TypeVar("T")
+_Checked = tuple[Job, Outcome | Skipped]
 _First = Outcome | Undecided | Skipped
 
 
@@ -48,6 +55,7 @@ class Verification:
     """Without `records`, files are checked against their own sums.
 
     With a `logbook`, each result also says what the history has against the file.
+    `signers` are for sources that are bags.
     """
 
     def __init__(
@@ -59,7 +67,10 @@ class Verification:
         method: Method = Method(),  # noqa: B008
         membership: Membership = Membership(),  # noqa: B008
         logbook: "Logbook | None" = None,
+        signers: "Signers | None" = None,
     ) -> None:
+        self._signers = signers
+        self._inner_bags: list[str] = []  # those that a listing found, and are yet to be checked
         self._dispatcher, self._records, self._method = dispatcher, records, method
         self._membership, self._logbook = membership, logbook
         self._plan = Plan(only=only, _keep_values=bool(method.ignore.bookkeeping))
@@ -71,6 +82,9 @@ class Verification:
     ) -> Iterator[Result]:
         """Of all files in the order of the sources, or of those that `schedule` chooses."""
         auditor = Auditor(schedule, self._logbook, self._method.exact)
+        for record in self._records:
+            files = list_files(sources, self._membership.outputs, self._membership.choice)
+            record.fit_to(place_of(file.source) for file in files)
         if schedule:
             yield from self._audit(sources, auditor)
         else:
@@ -86,20 +100,22 @@ class Verification:
         self, jobs: Iterable[Job], patience: float = math.inf
     ) -> Generator[tuple[Job, Result], None, None]:
         """Each job with its result: in their order, unless a file outlasts the `patience`."""
-        for job, outcome in self._outcomes(jobs, patience):
+        for job, outcome in _without_guesswork(self._outcomes(jobs, patience)):
             if isinstance(outcome, Skipped):
                 yield job, outcome
-                continue
-            if job.entry:
-                _explain(job, job.entry, outcome)
-            yield job, self._amended(job.file, outcome.report(job.file.shown))
+            else:
+                yield job, self._amended(job.file, outcome.report(job.file.shown))
 
     def _all(self, sources: Sequence[Source], auditor: Auditor) -> Iterator[Result]:
         announce(list_files(sources, self._membership.outputs, self._membership.choice))
         waiting: deque[Job | Result] = deque()
+        packed: list[File] = []
 
         def jobs() -> Iterator[Job]:
             for item in self._match(sources, self._membership):
+                if self._finds_bags and isinstance(item, Job) and _may_hold_bags(item.file):
+                    packed.append(item.file)
+                    continue
                 waiting.append(item)
                 if isinstance(item, Job):
                     if self._method.keep_trees:
@@ -111,6 +127,9 @@ class Verification:
                 yield item
             yield result
         yield from (item for item in waiting if not isinstance(item, Job))
+        bags, self._inner_bags = self._inner_bags, []
+        yield from self._bags(bags)
+        yield from self._packed_bags(packed) if packed else ()
 
     def _audit(self, sources: Sequence[Source], auditor: Auditor) -> Iterator[Result]:
         if bag := next(filter(self._is_bag, sources), None):
@@ -127,25 +146,72 @@ class Verification:
 
         work = self._match(sources, self._membership._replace(is_frugal=True))
         yield from auditor.results(work, check)
+        message = "a bag is checked as a whole. Verify it without --due and --budget."
+        yield from (unverifiable(public(bag), message) for bag in self._inner_bags)
 
     def _match(self, sources: Sequence[Source], membership: Membership) -> Iterator[Job | Result]:
+        if self._finds_bags:
+            yield from map(Job, self._outside_bags(sources))
+            return
         for item in match(sources, self._records, membership, self._dispatcher):
             yield self._amended(None, item) if isinstance(item, FileReport) else item
 
+    @property
+    def _finds_bags(self) -> bool:
+        return not (self._records or self._plan.only)
+
     def _is_bag(self, source: Source) -> bool:
-        if self._records or self._plan.only or not is_folder(source):
+        if not (self._finds_bags and is_folder(source)):
             return False
         from adfmeta._check.bags import is_bag
 
         return is_bag(source)
 
-    def _bags(self, bags: Iterable[Source]) -> Iterator[Result]:
-        from adfmeta._check.bags import verify_bag
+    def _outside_bags(self, sources: Sequence[Source]) -> Iterator[File]:
+        root = default_root(sources)
+        for source in sources:
+            files = list_files([source], self._membership.outputs, self._membership.choice, root)
+            if is_folder(source):
+                from adfmeta._check.bags import outside_bags
 
+                top = name_within(root, place_of(source))
+                files = outside_bags(source, files, top, self._inner_bags)
+            yield from files
+
+    def _bags(self, bags: Iterable[Source]) -> Iterator[Result]:
         choice, outputs = self._membership.choice, self._membership.outputs
         for bag in bags:
-            for result in verify_bag(bag, self._dispatcher, outputs, choice):
-                yield self._amended(None, result) if isinstance(result, FileReport) else result
+            from adfmeta._check.bags import verify_bag
+
+            results = verify_bag(bag, self._dispatcher, outputs, choice, self._signers)
+            yield from map(self._of_bag, results)
+
+    def _packed_bags(self, files: list[File]) -> Iterator[Result]:
+        from adfmeta._check.packed_bags import PackedBags, check_packed
+
+        task = partial(check_packed, excludes=self._membership.choice.excludes)
+        work, others = (Request(file, Plan()) for file in files), []
+        for file, found in self._dispatcher.each(task, work, split=False):
+            if isinstance(found, PackedBags):
+                for name, outcome in found.outcomes:
+                    shown = f"{file.shown}/{name}"
+                    yield self._of_bag(outcome.report(shown) if outcome else Skipped(shown))
+            elif isinstance(found, Outcome):
+                yield self._amended(file, found.report(file.shown))
+            else:
+                others.append(Job(file))
+        yield from (result for _, result in self.check(others))
+
+    def _of_bag(self, result: Result) -> Result:
+        if not isinstance(result, FileReport):
+            return result
+        kinds = {finding.kind for finding in result.findings}
+        is_missing = kinds == {FindingKind.MISSING} and result.recorded_digest is not None
+        is_added = kinds == {FindingKind.ADDED} and result.recorded_digest is None
+        wishes = self._membership
+        if (is_missing and wishes.ignore_missing) or (is_added and wishes.ignore_added):
+            return Skipped(result.path)
+        return self._amended(None, result)
 
     def _amended(self, file: File | None, report: FileReport) -> FileReport:
         if not self._logbook:
@@ -211,6 +277,39 @@ class Verification:
 
         results = self._dispatcher.each(task, requests(), split=split, patience=patience)
         return ((under_way.pop(id(file)), result) for file, result in results)
+
+
+def _may_hold_bags(file: File) -> bool:
+    return is_path(file.source) and not file.obstacle and bool(_PACKED.search(file.name))
+
+
+def _without_guesswork(outcomes: Iterable[_Checked]) -> Iterator[_Checked]:
+    """Other bytes are damage only once some file shows that a list's algorithm was guessed right.
+
+    Until then the outcomes wait, so that their order is kept.
+    """
+    held: deque[_Checked] = deque()
+
+    def is_in_doubt(job: Job, outcome: Outcome | Skipped) -> bool:
+        is_changed = isinstance(outcome, Outcome) and outcome.bytes == "changed"
+        return bool(is_changed and job.entry and job.entry.record.is_in_doubt(job.entry.name))
+
+    for job, outcome in outcomes:
+        if job.entry and isinstance(outcome, Outcome):
+            _explain(job, job.entry, outcome)
+        held.append((job, outcome))
+        while held and not is_in_doubt(*held[0]):
+            yield held.popleft()
+    for job, outcome in held:
+        if isinstance(outcome, Outcome) and is_in_doubt(job, outcome):
+            message = (
+                f"its digest is not the listed one, but the list names no algorithm, and no file "
+                f"matches in any. If it is {outcome.algorithm}, this is damage: end the list's "
+                f"name in .{outcome.algorithm} to say so."
+            )
+            doubt = Finding(FindingKind.UNSUPPORTED, "/", message, status=Status.UNVERIFIABLE)
+            outcome = replace(outcome, findings=[doubt], bytes=None)
+        yield job, outcome
 
 
 def _explain(job: Job, entry: Entry, outcome: Outcome) -> None:

@@ -2,8 +2,10 @@
 
 import hashlib
 import re
+import zlib
 from collections.abc import Callable
 from functools import cache, partial
+from importlib import import_module
 from typing import Any, Protocol, cast
 
 from adfmeta._errors import AdfmetaError
@@ -19,6 +21,12 @@ BYTE_DIGEST_SIZES = DIGEST_SIZES | {
     "blake2b": 64,
     "blake2s": 32,
     "blake3": 32,
+    "blake2b_256": 32,
+    "sha512_224": 28,
+    "sha512_256": 32,
+    "ripemd160": 20,
+    "md4": 16,
+    "crc32": 4,
 }
 DEFAULT_ALGORITHM = "sha256"
 LC_HASH = "http://id.loc.gov/vocabulary/cryptographicHashFunctions/"
@@ -30,6 +38,17 @@ class Hasher(Protocol):
 
 
 NewHasher = Callable[..., Hasher]
+
+
+class _Crc32:
+    def __init__(self, data: bytes = b"") -> None:
+        self._value = zlib.crc32(data)
+
+    def update(self, data: bytes) -> None:
+        self._value = zlib.crc32(data, self._value)
+
+    def digest(self) -> bytes:
+        return self._value.to_bytes(4)
 
 
 def recognize_algorithm(spelling: str) -> str | None:
@@ -55,10 +74,14 @@ def algorithm_named(spelling: str) -> str:
 @cache
 def hasher_for(algorithm: str) -> NewHasher:
     """A constructor that takes optional first bytes, as hashlib's do."""
-    if algorithm == "md2":
-        from Crypto.Hash import MD2
-
-        return cast(NewHasher, MD2.new)
+    if algorithm in ("md2", "md4", "ripemd160", "sha512_224", "sha512_256"):  # not in every OpenSSL
+        name, _, bits = algorithm.upper().partition("_")
+        new = import_module(f"Crypto.Hash.{name}").new
+        return cast(NewHasher, partial(new, truncate=bits) if bits else new)
+    if algorithm == "blake2b_256":
+        return partial(hashlib.blake2b, digest_size=32, usedforsecurity=False)
+    if algorithm == "crc32":
+        return _Crc32
     if algorithm == "blake3":
         from blake3 import blake3
 

@@ -114,10 +114,12 @@ class Tree:
     known_damage: tuple[Finding, ...] = ()
     # Whether the nodes hold their small values.
     has_values: bool = False
-    # Whether `algorithm` was only told from the length of a digest in a checksum list.
+    # Whether the digest is from a line of a checksum list that does not say what kind it is.
     is_algorithm_guessed: bool = False
     # What else `algorithm` may be, if it was told only from the length of the digest.
     other_algorithms: tuple[str, ...] = ()
+    # All that a bag has for the file, by algorithm.
+    listed_digests: tuple[tuple[str, bytes], ...] = ()
     # Of a version in a history: the --block-shape of its run, as text.
     chosen_blocks: str | None = None
     # What a repair needs to tell the good parts of the file's bytes from the bad.

@@ -1,14 +1,19 @@
-"""The tag files of a BagIt bag (RFC 8493), read into what they claim about its files."""
+"""A BagIt bag (RFC 8493) as a record: what its tag files claim about its files."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 
 from adfmeta._digest.algorithms import BYTE_DIGEST_SIZES
 from adfmeta._digest.findings import Finding, FindingKind, finding_for
+from adfmeta._digest.outcome import Outcome
+from adfmeta._digest.tree import Tree, hexadecimal
 from adfmeta._errors import AdfmetaError, Status
-from adfmeta._records.checksum_lists import algorithm_spelled, decoded, name_inside
+from adfmeta._files.file import File
+from adfmeta._files.names import normal_form
+from adfmeta._records.checksum_lists import algorithm_spelled, listed_tree, name_inside
+from adfmeta._records.list_formats import decoded
+from adfmeta._records.record import LoadedRecord
 
 DECLARATION = "bagit.txt"
 INFO = "bag-info.txt"
@@ -21,7 +26,7 @@ _MANIFEST_LINE = re.compile(r"\s*([0-9a-fA-F]+)[ \t]+\*?(.+)", re.DOTALL)
 
 @dataclass
 class Manifest:
-    """`is_whole` is false if some lines were not understood."""
+    """One algorithm's digests, by name. `is_whole` is false if some lines were not understood."""
 
     name: str
     algorithm: str
@@ -30,18 +35,24 @@ class Manifest:
     is_whole: bool = True
 
 
-class BagTags:
+class Bag(LoadedRecord):
     """`names` are the files that the bag has, and `read` gives the bytes of one.
 
-    `findings` holds what is wrong with the tag files, by name.
+    Attributes:
+        digests: By name and algorithm, from all manifests. Payload names start with "data/".
+        findings: What is wrong with the tag files, by name.
+        oxum: The payload's bytes and files, if the bag states them.
     """
+
+    label = "the bag"
+    has_byte_digests = False
 
     def __init__(self, names: Collection[str], read: Callable[[str], bytes]) -> None:
         self._names, self._read = names, read
-        self._by_form = {unicodedata.normalize("NFC", name): name for name in names}
+        self._by_form = {normal_form(name): name for name in names}
         self._encoding = "utf-8"
         self.findings: dict[str, list[Finding]] = {}
-        self.version = self._declaration()
+        self._version = self._declaration()
         found = [match for name in names if (match := MANIFEST.fullmatch(name))]
         self.manifests = [manifest for match in found if (manifest := self._manifest(match))]
         # Whether a file that no manifest lists is known to have been added.
@@ -49,8 +60,56 @@ class BagTags:
         if all(match["tag"] for match in found):
             self.lists_all = False
             self.add("manifest-*.txt", "the bag has no payload manifest", FindingKind.MISSING)
-        self.to_fetch = set(self._fetch_list())
+        self._to_fetch = set(self._fetch_list())
         self.oxum = self._oxum()
+        self.digests: dict[str, dict[str, bytes]] = {}
+        for manifest in self.manifests:
+            for name, digest in manifest.digests.items():
+                if (
+                    self.digests.setdefault(name, {}).setdefault(manifest.algorithm, digest)
+                    != digest
+                ):
+                    self.add(manifest.name, f"another manifest lists {name} with another digest")
+
+    def names(self) -> Collection[str]:
+        return self.digests.keys()
+
+    def versions(self, name: str) -> list[Tree]:
+        return [listed_tree(name, self.digests[name])]
+
+    def explain(self, name: str, outcome: Outcome) -> None:
+        listed = self.summary(name)
+        listing = ", ".join(each.name for each in self.manifests if name in each.digests)
+        outcome.checked = outcome.checked._replace(how=f"against {listing}")
+        outcome.algorithm, outcome.recorded_digest = listed.algorithm, hexadecimal(listed.digest)
+        outcome.signer = self.signer
+        if self.signer and not outcome.findings:
+            from adfmeta._records.signatures.check import is_weak, weak_digest
+
+            if is_weak(listed.algorithm):
+                outcome.findings.append(weak_digest(listed.algorithm))
+
+    def missing(self, name: str) -> Finding:
+        """The finding for a listed file that is not there."""
+        if name not in self._to_fetch:
+            return Finding(FindingKind.MISSING, "/", "the file is missing")
+        message = f"the bag is incomplete: {FETCH} lists this file, and it has not been fetched"
+        return Finding(FindingKind.MISSING, "/", message, status=Status.UNVERIFIABLE)
+
+    def unrecorded(self, file: File) -> Finding | None:
+        """Also for a listed file: since version 1.0 each manifest lists all. Before, one had to."""
+        if not file.name.startswith(PAYLOAD):
+            return None
+        if file.name not in self.digests and self.lists_all:
+            return Finding(FindingKind.ADDED, "/", "the file was added: no manifest lists it")
+        if file.name not in self.digests:
+            message = "no readable manifest lists it"
+            return Finding(FindingKind.NO_SUMS, "/", message, status=Status.UNVERIFIABLE)
+        whole = (each for each in self.manifests if each.is_whole and not each.is_for_tags)
+        lacking = [each.name for each in whole if file.name not in each.digests]
+        if lacking and self._version >= (1, 0):
+            return Finding(FindingKind.ADDED, "/", f"it is not listed in {', '.join(lacking)}")
+        return None
 
     def add(
         self,
@@ -59,6 +118,7 @@ class BagTags:
         kind: str = FindingKind.CORRUPT,
         status: Status = Status.DAMAGED,
     ) -> None:
+        """Note a fault of the tag file `name`."""
         self.findings.setdefault(name, []).append(Finding(kind, "/", message, status=status))
 
     def _lines(self, name: str) -> list[str] | None:
@@ -131,14 +191,14 @@ class BagTags:
             return path
         # RFC 8493 encodes "%" too, but drafts and the Library of Congress's tool do not.
         readings = [_unquoted(path, "0A|0D|25"), _unquoted(path, "0A|0D"), path]
-        if self.version < (1, 0):
+        if self._version < (1, 0):
             del readings[0]
         readings += [readings[0].replace("\\", "/"), readings[0].rstrip()]
         for reading in readings:
             name = re.sub(r"^(\./)+", "", reading)
             if name in self._names:
                 return name
-            if other_form := self._by_form.get(unicodedata.normalize("NFC", name)):
+            if other_form := self._by_form.get(normal_form(name)):
                 return other_form
         return name_inside(readings[0] if "/" in path else readings[-2])
 
@@ -154,12 +214,14 @@ class BagTags:
                 return
 
     def _oxum(self) -> tuple[int, int] | None:
-        """The payload's bytes and files, if the bag states them."""
         text = dict(_fields(self._lines(INFO) or [])).get("payload-oxum")
         found = re.fullmatch(r"([0-9]{1,30})\.([0-9]{1,30})", text or "")
         if text is not None and not found:
             self.add(INFO, "its Payload-Oxum is not of the form BYTES.FILES")
         return (int(found[1]), int(found[2])) if found else None
+
+
+BagTags = Bag
 
 
 def _in_payload(name: str) -> str:

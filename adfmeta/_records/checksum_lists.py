@@ -1,32 +1,33 @@
-"""The lists that sha256sum, md5sum and their kin write and check.
+"""A list of check sums as a record. `list_formats` reads its text."""
 
-A list is read into the same trees as a description of plain files. Every line must be
-understood, since a line that is passed over would leave a file unchecked.
-"""
-
-import codecs
 import os
+import posixpath
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import lru_cache
 
 from adfmeta._digest.algorithms import BYTE_DIGEST_SIZES
-from adfmeta._digest.outcome import counted
-from adfmeta._digest.tree import Kind, Node, Tree
-from adfmeta._errors import AdfmetaError, UnverifiableError
+from adfmeta._digest.findings import Finding, FindingKind
+from adfmeta._digest.outcome import Outcome, counted
+from adfmeta._digest.tree import Kind, Tree
+from adfmeta._errors import AdfmetaError, Status, UnverifiableError
+from adfmeta._files.file import File
+from adfmeta._files.names import normal_form
 from adfmeta._limits import MAX_LIST_LINE_BYTES
+from adfmeta._records import list_formats
+from adfmeta._records.list_formats import BadLine, Row, decoded, reader_for
+from adfmeta._records.record import LoadedRecord
 from adfmeta._types import StrPath
 from adfmeta.engines._base import no_progress, open_input, read_pieces
-from adfmeta.engines._plain import PlainEngine
+from adfmeta.engines._plain import plain_tree
 
-_GNU = re.compile(r"(?P<hex>[0-9a-fA-F]{32,128})(?:[ \t][ *]?(?P<name>.+)|[ \t]*)", re.DOTALL)
-_BSD = re.compile(
-    r"(?P<tag>[A-Za-z][\w/-]{1,15}) ?\((?P<name>.+)\) ?= ?(?P<hex>[0-9a-fA-F]+)[ \t]*", re.DOTALL
-)
-_ESCAPES = {"\\": "\\", "n": "\n", "r": "\r"}
-_ROOT = re.compile(r"/|[A-Za-z]:/")
+_ABSOLUTE = re.compile(r"(/|[A-Za-z]:/)/*")
 _BY_LENGTH = {16: "md5", 20: "sha1", 28: "sha224", 32: "sha256", 48: "sha384", 64: "sha512"}
+_ALIKE = {  # MD2 is left out: it is a hundred times slower, and in no list that is still sent
+    size: [name for name, each in BYTE_DIGEST_SIZES.items() if each == size and name != "md2"]
+    for size in _BY_LENGTH
+}
 _SPELLINGS = {name.replace("_", ""): name for name in BYTE_DIGEST_SIZES} | {
     "b2": "blake2b",
     "b3": "blake3",
@@ -34,13 +35,119 @@ _SPELLINGS = {name.replace("_", ""): name for name in BYTE_DIGEST_SIZES} | {
     "blake2b512": "blake2b",
     "blake2s256": "blake2s",
     **{f"sha2{bits}": f"sha{bits}" for bits in (224, 256, 384, 512)},  # OpenSSL 3
+    **{f"sha2512{bits}": f"sha512_{bits}" for bits in (224, 256)},
 }
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+_IN_A_NAME = re.compile("|".join([*sorted(_SPELLINGS.keys() - {"b2", "b3"})[::-1], "whirlpool"]))
+_OCFL_OWN = re.compile(
+    r"0=ocfl_object_[0-9.]+|(v[0-9]+/)?inventory\.json(\.\w+)?|(logs|extensions)/.*"
 )
+
+
+class ChecksumList(LoadedRecord):
+    """The list at `path`, or with `content`, those bytes. Raises if a line is not understood.
+
+    Attributes:
+        digests: By name and algorithm. Only the longest is checked. An algorithm that is not in
+            BYTE_DIGEST_SIZES is one that we lack, and is spelled as in the list.
+    """
+
+    has_byte_digests = False
+
+    def __init__(self, path: StrPath, label: str | None = None, content: bytes | None = None):
+        self.label, self._file_name = label or os.fspath(path), os.path.basename(path)
+        self.digests: dict[str, dict[str, bytes]] = {}
+        self._guessed: set[str] = set()  # the names whose algorithm only its length tells
+        self._proven: dict[int, str] = {}  # by that length, the one that a file has matched
+        self._is_absolute = self._lacks_tags = False
+        try:
+            text = decoded(b"".join(read_pieces(path, no_progress)) if content is None else content)
+            self._reader = reader_for(text, self._file_name) or list_formats.read_coreutils
+            for row in self._reader(text):
+                self._add(row)
+        except UnicodeError as error:
+            raise AdfmetaError(
+                f"{self.label} is broken text: {error}", "Save it as UTF-8."
+            ) from None
+        except BadLine as error:
+            cause = f"{self.label}, line {error.args[0]}: {error.args[1]}"
+            raise AdfmetaError(cause, "Correct or remove that line.") from None
+        if not self.digests:
+            raise UnverifiableError(f"{self.label} lists no file", "Give what sha256sum wrote.")
+        if re.search("[\udc80-\udcff]", text):
+            message = f"{self.label} is not UTF-8, so its names must match those on disk exactly"
+            warnings.warn(message, stacklevel=2)
+        several = sum(len(found) > 1 for found in self.digests.values())
+        if several and self._reader is not list_formats.read_hashdeep:
+            warnings.warn(
+                f"{self.label} has digests of several algorithms for {counted(several, 'file')}, "
+                "and only the longest is checked. To check the others, put them in their own list",
+                stacklevel=2,
+            )
+
+    def names(self) -> Collection[str]:
+        return self.digests.keys()
+
+    def versions(self, name: str) -> list[Tree]:
+        tree = listed_tree(name, self.digests[name])
+        if name in self._guessed and tree.digest:
+            alike = _ALIKE[len(tree.digest)]
+            tree.algorithm = self._proven.get(len(tree.digest), tree.algorithm)
+            tree.other_algorithms = tuple(each for each in alike if each != tree.algorithm)
+        tree.is_algorithm_guessed = self._lacks_tags
+        return [tree]
+
+    def explain(self, name: str, outcome: Outcome) -> None:
+        if name in self._guessed and outcome.algorithm and outcome.status is Status.INTACT:
+            self._proven.setdefault(BYTE_DIGEST_SIZES[outcome.algorithm], outcome.algorithm)
+
+    def is_in_doubt(self, name: str) -> bool:
+        sizes = map(len, self.digests[name].values())
+        return name in self._guessed and max(sizes) not in self._proven
+
+    def unrecorded(self, file: File) -> Finding | None:
+        is_own = self._reader is list_formats.read_ocfl and _OCFL_OWN.fullmatch(file.name)
+        return None if is_own else super().unrecorded(file)
+
+    def fit_to(self, places: Iterable[str]) -> None:
+        """Cuts from absolute paths as little of the sender's folder as makes the most fit."""
+        if not self._is_absolute:
+            return
+        ends = set()
+        for place in places:
+            parts = normal_form(place).replace("\\", "/").split("/")
+            ends |= {"/".join(parts[start:]) for start in range(len(parts))}
+        shared = posixpath.commonpath(list(map(posixpath.dirname, self.digests)))
+        cuts = [0, *(slash.end() for slash in re.finditer("/", shared and f"{shared}/"))]
+        cut = max(cuts, key=lambda at: sum(normal_form(name[at:]) in ends for name in self.digests))
+        self.digests = {name[cut:]: digests for name, digests in self.digests.items()}
+        self._guessed = {name[cut:] for name in self._guessed}
+
+    def _add(self, row: Row) -> None:
+        try:
+            name, size = self._name(row.path), len(row.digest)
+            tag = row.tag or _named_algorithm(self._file_name, size)
+            algorithm = (algorithm_spelled(tag) or tag) if tag else _BY_LENGTH.get(size)
+            if algorithm is None or BYTE_DIGEST_SIZES.get(algorithm, size) != size:
+                raise ValueError(f"{2 * size} digits are no digest of {tag or 'a known algorithm'}")
+            if self.digests.setdefault(name, {}).setdefault(algorithm, row.digest) != row.digest:
+                raise ValueError(f"{name} is listed before with another digest")
+        except ValueError as error:
+            raise BadLine(row.line, error) from None
+        self._lacks_tags |= row.tag is None
+        if not tag:
+            self._guessed.add(name)
+
+    def _name(self, path: str) -> str:
+        """An absolute path is only a longer name: the folder's own path is matched with it."""
+        if not path:  # as in run.h5.sha256, which is about run.h5
+            stem, ending = os.path.splitext(self._file_name)
+            path = stem if algorithm_in_name(ending) else ""
+        start = _ABSOLUTE.match(path)
+        name = name_inside(path[start.end() :] if start else path)
+        if self.digests and self._is_absolute != bool(start):
+            raise ValueError("it mixes absolute paths with relative ones")
+        self._is_absolute = bool(start)
+        return name
 
 
 def is_checksum_list(path: StrPath) -> bool:
@@ -49,66 +156,35 @@ def is_checksum_list(path: StrPath) -> bool:
         return False
     with open_input(path) as file:
         head = file.read(MAX_LIST_LINE_BYTES)
-    return starts_as_list(head) or _algorithm_in_name(path) is not None
+    return starts_as_list(head, os.path.basename(path)) or algorithm_in_name(path) is not None
 
 
-def starts_as_list(head: bytes) -> bool:
-    lines = _entry_lines(decoded(head[:MAX_LIST_LINE_BYTES], errors="replace"))
-    return _parsed(next(lines, (0, ""))[1]) is not None
+def starts_as_list(head: bytes, file_name: str = "") -> bool:
+    """Whether these first bytes are those of a list."""
+    return bool(reader_for(decoded(head[:MAX_LIST_LINE_BYTES], errors="replace"), file_name))
 
 
 def listed_trees(
     path: StrPath, shown: str | None = None, content: bytes | None = None
 ) -> list[Tree]:
-    """A tree for each listed file, by name. `shown` is the list's name in messages.
+    """A tree for each listed file, by name."""
+    return [entry.tree for entry in ChecksumList(path, shown, content).entries()]
 
-    With `content`, nothing is opened. Where a file is listed under several algorithms, the
-    longest digest counts.
-    """
-    shown = shown or os.fspath(path)
-    try:
-        text = decoded(b"".join(read_pieces(path, no_progress)) if content is None else content)
-    except UnicodeError as error:
-        raise AdfmetaError(f"{shown} is broken text: {error}", "Save it as UTF-8.") from None
-    hint = _algorithm_in_name(path)
-    digests: dict[str, dict[str, bytes]] = {}
-    rooted: set[bool] = set()
-    lines = list(_entry_lines(text))
-    if lines[1:] and all(line[-1] in " \t" for _, line in lines):  # padded, not a part of the names
-        lines = [(number, line.rstrip(" \t")) for number, line in lines]
-    if re.search("[\udc80-\udcff]", text):
-        message = f"{shown} is not UTF-8, so its names must match those on disk byte for byte"
-        warnings.warn(message, stacklevel=2)
-    for number, line in lines:
-        try:
-            algorithm, digest, name = _entry(line, hint, os.path.basename(path))
-            root = _ROOT.match(name)
-            rooted.add(bool(root))
-            if len(rooted) > 1:
-                raise ValueError("it mixes absolute paths with relative ones")
-            # An absolute path is only a longer name: the folder's own path is matched with it.
-            name = name_inside(name[root.end() :].lstrip("/") if root else name)
-            if digests.setdefault(name, {}).setdefault(algorithm, digest) != digest:
-                raise ValueError(f"{name} is listed before with another digest")
-        except ValueError as error:
-            raise AdfmetaError(
-                f"{shown}, line {number}: {error}", "Correct or remove that line."
-            ) from None
-    if not digests:
-        raise UnverifiableError(f"{shown} lists no file", "Give a list that sha256sum wrote.")
-    if several := sum(len(found) > 1 for found in digests.values()):
-        warnings.warn(
-            f"{shown} has digests of several algorithms for {counted(several, 'file')}, and only "
-            "the longest is checked. To check the others, put them in a list of their own",
-            stacklevel=2,
-        )
-    is_guess = any(_GNU.fullmatch(line.removeprefix("\\")) for _, line in lines)
-    return [_tree(name, digests[name], is_guess) for name in sorted(digests)]
+
+def listed_tree(name: str, digests: Mapping[str, bytes]) -> Tree:
+    """A file's tree with the longest of its digests, or a finding if we lack their algorithms."""
+    algorithm = max(digests, key=lambda each: BYTE_DIGEST_SIZES.get(each, 0))
+    tree = plain_tree(name, algorithm, digests[algorithm])
+    tree.listed_digests = tuple(digests.items())
+    if algorithm not in BYTE_DIGEST_SIZES:
+        message = f"the algorithm {algorithm} is not supported. Ask for a list of SHA-256 sums."
+        tree.findings = [Finding(FindingKind.UNSUPPORTED, "/", message, status=Status.UNVERIFIABLE)]
+    return tree
 
 
 def is_sha256_name(path: StrPath) -> bool:
     """Whether an output is named like a list for sha256sum. Raises for a list of another kind."""
-    algorithm = _algorithm_in_name(path)
+    algorithm = algorithm_in_name(path)
     if algorithm not in (None, "sha256"):
         raise AdfmetaError(
             f"a description gives no list of {algorithm} sums", "End the name in .sha256."
@@ -158,7 +234,7 @@ def algorithm_spelled(spelling: str) -> str | None:
     >>> algorithm_spelled("SHA2-256"), algorithm_spelled("BLAKE2b"), algorithm_spelled("CRC")
     ('sha256', 'blake2b', None)
     """
-    return _SPELLINGS.get(re.sub(r"[-_]", "", spelling.lower()))
+    return _SPELLINGS.get(re.sub(r"[-_/]", "", spelling.lower()))
 
 
 def name_inside(path: str) -> str:
@@ -173,97 +249,22 @@ def name_inside(path: str) -> str:
     return "/".join(names)
 
 
-def decoded(data: bytes, encoding: str = "utf-8", errors: str = "strict") -> str:
-    """Text as any system saves it. In UTF-8, other bytes stay, as they do in file names."""
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), encoding)
-    if re.match(rb"(?:[^\0]\0){2}", data):
-        encoding = "utf-16-le"
-    elif re.match(rb"(?:\0[^\0]){2}", data):
-        encoding = "utf-16-be"
-    if codecs.lookup(encoding).name != "utf-8":
-        return data.decode(encoding, errors)
-    with suppress(UnicodeError):
-        return data.decode("utf-8-sig")
-    with suppress(UnicodeError):
-        if b"\r\n" in data:
-            return data.decode("cp1252")
-    return data.decode("utf-8-sig", "surrogateescape")
-
-
-def _entry_lines(text: str) -> Iterator[tuple[int, str]]:
-    """Numbered lines, without comments and without the frame of a PGP signature."""
-    if text.endswith("\0") or "\0" in text.partition("\n")[0]:  # from --zero, which escapes nothing
-        lines = ["\\" + line.replace("\\", "\\\\") if line else "" for line in text.split("\0")]
-    else:
-        lines = re.split(r"\r*\n" if "\n" in text else r"\r", text.removesuffix("\x1a"))
-    frame_end = None
-    for number, line in enumerate(lines, 1):
-        line = line.lstrip("\ufeff \t")  # each of several joined lists may have had a mark
-        if frame_end is not None and not (_parsed(line) and len(line.split()) > 1):
-            # An entry counts even here, as a frame may have lost its end.
-            frame_end = None if line.strip() == frame_end else frame_end
-        elif line == "-----BEGIN PGP SIGNED MESSAGE-----":
-            frame_end = ""
-        elif line == "-----BEGIN PGP SIGNATURE-----":
-            frame_end = "-----END PGP SIGNATURE-----"
-        elif line and not line.startswith(("#", ";")):
-            yield number, line
-
-
-def _parsed(line: str) -> re.Match[str] | None:
-    line = line.removeprefix("\\")
-    if len(line) > MAX_LIST_LINE_BYTES:
-        return None
-    return _GNU.fullmatch(line) or _BSD.fullmatch(line)
-
-
-def _entry(line: str, hint: str | None, list_name: str) -> tuple[str, bytes, str]:
-    """The algorithm, the digest and the path in one line."""
-    found = _parsed(line)
-    if not found:
-        raise ValueError("it is neither 'DIGEST  NAME' nor 'SHA256 (NAME) = DIGEST'")
-    size = len(found["hex"]) / 2
-    if tag := found.groupdict().get("tag"):
-        algorithm = algorithm_spelled(tag)
-        if algorithm is None:
-            raise ValueError(f"the algorithm {tag} is not supported")
-    elif hint and (BYTE_DIGEST_SIZES[hint] == size or hint not in _BY_LENGTH.values()):
-        algorithm = hint
-    else:
-        algorithm = _BY_LENGTH.get(int(size))
-    if algorithm is None or BYTE_DIGEST_SIZES[algorithm] != size:
-        raise ValueError(f"{len(found['hex'])} digits are no digest of a supported algorithm")
-    name = found["name"]
-    if name is None or name.strip() in ("", "-"):  # as in run.h5.sha256, which is about run.h5
-        name, ending = os.path.splitext(list_name)
-        if _algorithm_in_name(ending) is None:
-            raise ValueError("it names no file")
-    else:
-        name = _path(name, is_escaped=line.startswith("\\"))
-    return algorithm, bytes.fromhex(found["hex"]), name
-
-
-def _path(name: str, *, is_escaped: bool) -> str:
-    """coreutils escapes a backslash that is part of a name. A bare one comes from Windows."""
-    if is_escaped:
-        try:
-            name = re.sub(r"\\(.?)", lambda found: _ESCAPES[found[1]], name, flags=re.DOTALL)
-        except KeyError:
-            raise ValueError("its name has an unknown escape") from None
-        if os.sep == "/" and not re.match(r"(\.\.?|[A-Za-z]:)\\", name):
-            return name
-    return name.replace("\\", "/")
-
-
-def _algorithm_in_name(path: StrPath) -> str | None:
+def algorithm_in_name(path: StrPath) -> str | None:
     """As in SHA256SUMS, b2sums.txt, data.md5 or manifest-sha3_256.txt."""
     name = os.path.basename(path).lower().removesuffix(".txt").removeprefix("manifest-")
     return algorithm_spelled(re.sub(r"sums?$", "", name.rpartition(".")[2]))
 
 
-def _tree(name: str, digests: dict[str, bytes], is_guess: bool) -> Tree:
-    algorithm = max(digests, key=BYTE_DIGEST_SIZES.__getitem__)
-    root = Node("/", Kind.BYTES, digests[algorithm])
-    return Tree(
-        name, PlainEngine.canonicalization, algorithm, {"/": root}, is_algorithm_guessed=is_guess
+_algorithm_in_name = algorithm_in_name
+
+
+@lru_cache(maxsize=16)
+def _named_algorithm(file_name: str, size: int) -> str | None:
+    """The algorithm that a list's name tells for digests of `size` bytes, as md5-raw.txt does."""
+    words = re.sub(r"[-_]", "", file_name.lower())
+    found = [algorithm_in_name(file_name), *_IN_A_NAME.findall(words)]
+    found += [f"{family}{8 * size}" for family in ("sha3", "blake2b") if family in words]
+    fitting = (
+        n for n in found if n and BYTE_DIGEST_SIZES.get(algorithm_spelled(n) or n, 64) == size
     )
+    return next(fitting, None)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from datetime import datetime
 from functools import cached_property
 from typing import NamedTuple
@@ -95,6 +95,13 @@ class Record(ABC):
     def name_for(self, source: Source) -> str | None:
         """The name of a file or folder, from a record that names places and so needs no root."""
         return None
+
+    def fit_to(self, places: Iterable[str]) -> None:  # noqa: B027
+        """Learn where the files to check are, before any entry is used. Few records need to."""
+
+    def is_in_doubt(self, name: str) -> bool:
+        """Whether the entry's algorithm is a guess that no file's check has borne out yet."""
+        return False
 
     def explain(self, name: str, outcome: Outcome) -> None:  # noqa: B027
         """Add to the outcome of a file's check what only this kind of record knows."""

@@ -175,7 +175,7 @@ def run_verify(
 
 def _results(request: VerifyRequest, dispatcher: Dispatcher, stack: ExitStack) -> Iterator[Result]:
     sources, membership, signers = request.sources, request.membership, _signers(request)
-    if request.head is not None or (signers and not request.against):
+    if request.head is not None or (signers and not request.against and not _are_bags(sources)):
         yield from _records_alone(request)
         return
     notes: list[str] = []
@@ -207,7 +207,14 @@ def _results(request: VerifyRequest, dispatcher: Dispatcher, stack: ExitStack) -
         method=request.method,
         membership=membership._replace(outputs=outputs),
         logbook=logbook,
+        signers=signers,
     ).results(sources, request.schedule)
+
+
+def _are_bags(sources: Sequence[Source]) -> bool:
+    from adfmeta._check.bags import is_bag
+
+    return all(is_path(each) and not is_url(each) and is_bag(each) for each in sources)
 
 
 def _signers(request: VerifyRequest) -> "Signers | None":

@@ -5,12 +5,14 @@ import os
 import random
 import shutil
 import socket
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
+import h5py
 import pytest
 from support import posix_only
 
-from adfmeta import Status, verify
+from adfmeta import Status, describe, sign, verify
 
 bagit = pytest.importorskip("bagit")
 
@@ -178,3 +180,42 @@ def test_tag_files_that_the_rfc_forbids(bag, check):
     (bag / "bagit.txt").write_text((bag / "bagit.txt").read_text(), "utf-8-sig")
     (bag / "fetch.txt").write_text("http://127.0.0.1/ - ~/a.txt")
     assert check(bag) == dict.fromkeys(["bagit.txt", "fetch.txt"], (Status.DAMAGED, "corrupt"))
+
+
+def test_a_part_of_a_bag(bag, check):
+    (bag / "data" / "a.txt").rename(bag / "data" / "new")
+    assert list(check(bag, ignore_missing=True)) == ["data/new"]
+    assert list(check(bag, ignore_added=True)) == ["data/a.txt"]
+
+
+@pytest.mark.slow
+def test_a_description_in_the_bag_says_where_the_damage_is(tmp_path):
+    with h5py.File(tmp_path / "run.h5", "w") as file:
+        file["x"] = [1, 2, 3]
+    made = bagit.make_bag(str(tmp_path))
+    (tmp_path / "adfmeta").mkdir()
+    describe(tmp_path / "data", output=tmp_path / "adfmeta" / "description.ttl")
+    made.save()
+    with h5py.File(tmp_path / "data" / "run.h5", "r+") as file:
+        file["x"][0] = 7
+    assert [(f.kind, f.path) for f in verify(tmp_path).findings] == [
+        ("bytes", "/"),
+        ("block", "/x"),
+    ]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("ssh-keygen"), reason="needs ssh-keygen")
+def test_a_signed_bag(bag, tmp_path):
+    key, signers = tmp_path / "key", tmp_path / "signers"
+    subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", key], check=True)
+    signers.write_text(f"qa {key.with_suffix('.pub').read_text()}")
+    assert verify(bag, signers=signers).status is Status.UNVERIFIABLE
+    sign(tags := bag / "tagmanifest-sha512.txt", key=key)
+    report, signed = verify(bag, signers=signers), tags.read_bytes()
+    assert report and {file.signer for file in report.files} == {"qa"}
+    (bag / "data" / "a.txt").write_text("A.txt")
+    bagit.Bag(str(bag)).save(manifests=True)
+    assert verify(bag) and verify(bag, signers=signers).status is Status.DAMAGED
+    tags.write_bytes(signed)
+    assert verify(bag, signers=signers).status is Status.DAMAGED

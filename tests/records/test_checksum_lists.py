@@ -86,7 +86,7 @@ def test_other_forms(tmp_path):
         (f"{'0' * 64}  ./a", "listed before"),
         (f"{EMPTY[1:]}  b", "63 digits"),
         (f"\\{EMPTY}  b\\t", "unknown escape"),
-        (f"SM3 (b) = {EMPTY}", "SM3 is not supported"),
+        (f"MD5 (b) = {EMPTY}", "no digest of MD5"),
         (EMPTY, "names no file"),
         ("sha256sum: sub: Is a directory", "neither"),
     ],
@@ -148,7 +148,7 @@ def test_absolute_paths_and_links_open_nothing_outside(tmp_path):
 
 @posix_only
 def test_the_output_of_hash_is_no_false_alarm(tmp_path, archive):
-    path, sums = archive / "run.h5", tmp_path / "list.txt"
+    path, sums = archive / "run.h5", tmp_path / "list.sha256"
     sums.write_text(f"{adfmeta.hash(path)}  run.h5\n")
     assert verify(path, against=sums).status is Status.INTACT
     assert verify(path, against=sums, exact=True).status is Status.UNVERIFIABLE
@@ -187,7 +187,7 @@ def test_no_list_is_made_of_what_lacks_the_sums_or_was_edited(tmp_path):
 @pytest.mark.slow
 def test_a_list_from_a_pipe(tmp_path):
     (tmp_path / "a").touch()
-    for digest, code in (EMPTY, 0), ("0" * 64, 1):
+    for digest, code in (EMPTY, 0), ("0" * 64, 3):
         done = run("verify", tmp_path, "--against", "-", input=f"{digest}  a\n")
         assert done.returncode == code
 

@@ -37,7 +37,7 @@ from adfmeta.engines._base import open_input
 
 # ssh-keygen itself does not note how much of a history it signed, so each try hashes it again.
 _ENDS_TO_TRY = 100
-_WEAK_ALGORITHMS = ("md2", "md5", "sha1")
+_WEAK_ALGORITHMS = ("crc32", "md2", "md4", "md5", "sha1", "ripemd160")
 
 
 class Signed(NamedTuple):
@@ -150,13 +150,6 @@ def verify_signed(path: StrPath, signers: Signers | StrPath, head: str | None = 
     except FileProblem as problem:
         report.findings.append(problem.finding)
     return report
-
-
-def unchecked_note(path: StrPath) -> str | None:
-    """What to say of a signature beside `path` when no signers were given."""
-    if not os.path.isfile(signature_path(path)):
-        return None
-    return f"the signature {signature_path(path)} was not checked; --signers does that"
 
 
 def is_weak(algorithm: str | None) -> bool:
