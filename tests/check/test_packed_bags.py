@@ -75,8 +75,6 @@ def test_a_bag_in_the_payload_of_another_is_payload():
     assert len(verify("all", executor=SHARED).files) == len(paths) == len(set(paths))
     shutil.make_archive("all", "tar", "all")
     assert len(verify("all.tar", executor=SHARED).files) == len(paths)
-        paths
-    )
 
 
 def test_an_audit_does_not_pass_over_a_bag():
