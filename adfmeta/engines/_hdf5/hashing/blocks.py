@@ -87,8 +87,12 @@ class BlockJob:
         written = None
         with suppress(*READ_ERRORS):  # reading the blocks will say what is wrong
             written = written_blocks(self.storage, self.grid, progress)
-        if written is None or written.all():
-            return
+        if written is not None and not written.all():
+            self.skip_all_but(written)
+
+    def skip_all_but(self, written: Elements) -> None:
+        """Of the blocks that `written` does not mark, read one of each extent."""
+        marks = self._marks
         wanted = np.arange(self.grid.total) if marks is None else np.fromiter(marks, np.int64)
         is_written = written.reshape(-1)[wanted]
         unwritten = wanted[~is_written]
