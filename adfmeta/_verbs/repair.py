@@ -19,7 +19,7 @@ from adfmeta._digest.outcome import FileReport
 from adfmeta._errors import AdfmetaError
 from adfmeta._files import remote
 from adfmeta._files.file import File
-from adfmeta._files.listing import is_folder, list_files
+from adfmeta._files.listing import as_sources, is_folder, list_files
 from adfmeta._files.names import is_inside, name_within, place_of, places_above
 from adfmeta._files.remote import is_url, public
 from adfmeta._records.record import Entry
@@ -64,7 +64,7 @@ def repair(
     Raises:
         AdfmetaError: For a wrong call, or an unusable record or log.
     """
-    others = list(map(os.fspath, [copies] if isinstance(copies, str | os.PathLike) else copies))
+    others = [os.fspath(copy) for copy in as_sources([copies])]
     request = RepairRequest(os.fspath(path), against, others, root, dry_run, log, agent, reason)
     results: list[Result] = []
     with isolated([path, *others]):  # libhdf5 may crash on a wrong mixture of copies
@@ -89,8 +89,6 @@ def run_repair(
     request: RepairRequest, dispatcher: Dispatcher, show: Callable[[Result], None]
 ) -> None:
     """Check all files, then mend those that need it. Each result goes to `show` as it comes."""
-    if not request.copies:
-        raise AdfmetaError("no other copy was given", "Name one to repair from.")
     log = None if request.dry_run else request.log
     check = start_run("verify", log, request.agent, request.reason)
     logbook = None if log is None else Logbook(log, dispatcher)

@@ -2,12 +2,13 @@
 
 import os
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
 from adfmeta._check.archive.survey import MISSING
+from adfmeta._check.bags import DESCRIPTION
 from adfmeta._check.options import as_tuple
 from adfmeta._check.repair.archive import copies_of, recorded_tops, require_sound, tree_for
 from adfmeta._check.repair.mend import Mender
@@ -23,13 +24,15 @@ from adfmeta._output import whole_file
 from adfmeta._records.bag_tags import DECLARATION, INFO, PAYLOAD
 from adfmeta._records.catalogue.rdf import description_turtle, history_lines
 from adfmeta._records.catalogue.store import MAIN, Catalogue
+from adfmeta._records.signatures import ssh
+from adfmeta._records.signatures.signature_file import Signature, write_signature
 from adfmeta._report.archive import ArchiveReport
 from adfmeta._types import StrPath
 from adfmeta._version import __version__
 from adfmeta._workers.request import Request
 from adfmeta.engines._base import Plan
 
-_DESCRIPTION, _HISTORY = "adfmeta/description.ttl", "adfmeta/history.nt"
+_HISTORY, _TAG_MANIFEST = "adfmeta/history.nt", "tagmanifest-sha256.txt"
 _Digests = dict[str, dict[str, bytes]]  # by the file's name in the bag, and by algorithm
 
 
@@ -74,14 +77,12 @@ def extract(
         report.counts["extracted"] = len(payload)
         names = [name.removeprefix(PAYLOAD) for name in payload]
         records = {
-            _DESCRIPTION: description_turtle(catalogue, names),
+            DESCRIPTION: description_turtle(catalogue, names),
             _HISTORY: history_lines(catalogue, names),
         }
         _write_tags(bag, payload, algorithms, records)
         if key is not None:
-            from adfmeta._verbs.sign import sign
-
-            sign(bag / "tagmanifest-sha256.txt", key=key)
+            write_signature(bag / _TAG_MANIFEST, Signature(ssh.sign(bag / _TAG_MANIFEST, key)))
         with suppress(FileNotFoundError):
             os.rmdir(to)
         os.rename(bag, to)
@@ -95,7 +96,7 @@ def _draft_for(to: StrPath) -> Iterator[Path]:
         raise AdfmetaError(cause, "Name a local folder that is new or empty.")
     bag = Path(os.path.abspath(to)).with_name(f".adfmeta-{os.urandom(6).hex()}.part")
     try:
-        for folder in bag, bag / PAYLOAD, (bag / _DESCRIPTION).parent:
+        for folder in bag, bag / PAYLOAD, (bag / DESCRIPTION).parent:
             folder.mkdir()
         yield bag
     except OSError as error:
@@ -112,7 +113,7 @@ def _digests(bag: Path, name: str, algorithms: Iterable[str]) -> dict[str, bytes
 
 
 def _write_tags(
-    bag: Path, payload: _Digests, algorithms: list[str], records: dict[str, Iterable[bytes]]
+    bag: Path, payload: _Digests, algorithms: list[str], records: Mapping[str, Iterable[bytes]]
 ) -> None:
     # Version 1.0 encodes "%" in a manifest, which bagit.py does not decode.
     version = "0.97" if any("%" in name for name in payload) else "1.0"
@@ -127,7 +128,7 @@ def _write_tags(
     for name, pieces in tags.items():
         with whole_file(bag / name) as file:
             file.writelines(pieces)
-    with whole_file(bag / "tagmanifest-sha256.txt") as file:
+    with whole_file(bag / _TAG_MANIFEST) as file:
         file.writelines(_manifest({n: _digests(bag, n, ["sha256"]) for n in tags}, "sha256"))
 
 
