@@ -3,16 +3,18 @@
 import errno
 import io
 import lzma
+import os
 import posixpath
 import re
 import stat
 import tarfile
 import zipfile
 import zlib
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import IO, BinaryIO, NamedTuple, Self
+from typing import IO, Any, BinaryIO, NamedTuple, Self
 
 from adfmeta._check.bags import bag_outcomes
 from adfmeta._check.tasks.access import confirming, on_disk
@@ -22,7 +24,8 @@ from adfmeta._digest.findings import FileProblem, Finding, FindingKind
 from adfmeta._digest.outcome import Outcome
 from adfmeta._errors import Status
 from adfmeta._files.file import SKIP, File
-from adfmeta._files.names import is_among, is_excluded
+from adfmeta._files.names import is_excluded
+from adfmeta._files.remote.protocol import unverifiable
 from adfmeta._limits import FREE_EXPANSION, MAX_EXPANSION, MAX_PACKED_FILES, MAX_TAG_BYTES, MIB
 from adfmeta._records.bag_tags import DECLARATION, FETCH, INFO, MANIFEST, PAYLOAD, Bag
 from adfmeta._workers.request import Request
@@ -56,18 +59,14 @@ class _Member(NamedTuple):
 def check_packed(request: Request, *, excludes: tuple[str, ...]) -> PackedBags | None:
     """None if the zip or tar holds no bag. Raises FileProblem if it cannot be listed."""
     with on_disk(request) as local, open_input(local.file.source) as file:
-        size = file.seek(0, io.SEEK_END)
-        stream = io.BufferedReader(_Watched(file, request.plan.progress), 1 << 16)
-        stream.seek(0)
+        stream = _Watched(file, request.plan.progress)
         is_zip = re.search(r"\.zip(\?|$)", request.file.name, re.I)
-        pack = _Pack(_zip_members(stream) if is_zip else _tar_members(stream), size)
-        outcomes = [found for top in pack.bags() for found in pack.outcomes(top, excludes)]
-    if not outcomes:
-        return None
-    tops = {top.rstrip("/") for top in pack.bags()}
-    return PackedBags(
-        outcomes + [(name, None) for name in pack.members if not is_among(name, tops)]
-    )
+        members = _zip_members(stream) if is_zip else _tar_members(stream)
+        pack = _Pack(members, os.fstat(file.fileno()).st_size)
+        bags = pack.bags()
+        others = [(name, None) for name in bags.pop(None, ())]
+        found = [each for top, names in bags.items() for each in pack.check(top, names, excludes)]
+    return PackedBags([*found, *others]) if found else None
 
 
 class _Pack:
@@ -98,26 +97,35 @@ class _Pack:
                     except FileProblem as problem:
                         self._tags[name] = problem
 
-    def bags(self) -> list[str]:
-        """The outermost folders that are bags. Each ends in "/", or is "" for the root."""
-        tops: list[str] = []
-        with_payload = {n[: at.start()] for n in self.members for at in re.finditer(PAYLOAD, n)}
-        for top, last in sorted((n[: n.rfind("/") + 1], n[n.rfind("/") + 1 :]) for n in self._tags):
-            is_bag = last == DECLARATION or (MANIFEST.fullmatch(last) and top in with_payload)
-            if is_bag and not (tops and top.startswith(tops[-1])):
-                tops.append(top)
-        return tops
+    def bags(self) -> dict[Any, list[str]]:
+        """The members' names, by the outermost bag that holds them, or else by None.
 
-    def outcomes(self, top: str, excludes: tuple[str, ...]) -> Iterator[tuple[str, Outcome | None]]:
-        """For the files of the bag in the folder `top`."""
-        inside = {n[len(top) :]: m for n, m in self.members.items() if n.startswith(top)}
-        targets = {name: self._target(member, top) for name, member in inside.items()}
+        A bag's name ends in "/", or is "" for the root.
+        """
+        with_payload = {n[: at.start()] for n in self.members for at in re.finditer(PAYLOAD, n)}
+        tags = ((name[: name.rfind("/") + 1], posixpath.basename(name)) for name in self._tags)
+        tops = {
+            top
+            for top, last in tags
+            if last == DECLARATION or (MANIFEST.fullmatch(last) and top in with_payload)
+        }
+        bags = defaultdict(list)
+        for name in self.members:
+            above = (name[: slash.end()] for slash in re.finditer("^|/", name))
+            bags[next((top for top in above if top in tops), None)].append(name)
+        return bags
+
+    def check(
+        self, top: str, names: list[str], excludes: tuple[str, ...]
+    ) -> Iterator[tuple[str, Outcome | None]]:
+        """The outcome for each file of the bag `top`, whose members are `names`."""
+        targets = {name[len(top) :]: self._target(self.members[name], top) for name in names}
         files = {
             name: File(name, name, name, member.size, True, None if member.open else SKIP)
             for name, member in targets.items()
         }
         bag = Bag(files, lambda name: self._tag_bytes(targets[name]))
-        for name in inside:
+        for name in targets:
             if top + name in self._doubled:
                 message = "it is packed twice, and only the later one was checked"
                 bag.add(name, message, FindingKind.UNSUPPORTED, Status.UNVERIFIABLE)
@@ -154,17 +162,16 @@ class _Pack:
             yield from iter(partial(stream.read, MIB), b"")
 
 
-class _Watched(io.RawIOBase):
+class _Watched(io.BufferedReader):
     """Tells of progress also while a compressed member is passed over."""
 
-    def __init__(self, file: BinaryIO, progress: Callable[[int], None]) -> None:
-        self._file, self._progress = file, progress
-        self.seek, self.tell = file.seek, file.tell  # type: ignore[method-assign]
-        self.readable = self.seekable = lambda: True  # type: ignore[method-assign]
+    def __init__(self, file: Any, progress: Callable[[int], None]) -> None:
+        super().__init__(file.raw)
+        self._progress = progress
 
-    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
+    def read(self, size: int | None = -1) -> bytes:
         self._progress(0)
-        return self._file.readinto(buffer)  # type: ignore[attr-defined, no-any-return]
+        return super().read(size)
 
 
 class _TarHeader(tarfile.TarInfo):
@@ -188,11 +195,9 @@ def _zip_members(stream: BinaryIO) -> Iterator[_Member]:
             with suppress(UnicodeError):
                 name = name.encode("cp437").decode()
         name = name.replace("\\", "/") if "/" not in name else name  # as from PowerShell 5
-        is_file = not stat.S_ISLNK(info.external_attr >> 16)
+        opener = None if stat.S_ISLNK(info.external_attr >> 16) else partial(pack.open, info)
         if not name.endswith("/"):
-            yield _Member(
-                _plain(name), info.file_size, partial(pack.open, info) if is_file else None
-            )
+            yield _Member(_plain(name), info.file_size, opener)
 
 
 def _tar_members(stream: BinaryIO) -> Iterator[_Member]:
@@ -221,12 +226,9 @@ def _explained(holds_bag: Callable[[], bool]) -> Iterator[None]:
         if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
             raise  # of the disk
         status = Status.DAMAGED if holds_bag() else Status.UNVERIFIABLE
-        message = (
-            f"it cannot be unpacked: {str(error).splitlines()[0] if str(error) else 'it is cut'}"
-        )
+        message = "it cannot be unpacked: " + (str(error).partition("\n")[0] or "it is cut")
         raise FileProblem(Finding(FindingKind.CORRUPT, "/", message, status=status)) from None
 
 
 def _unsupported(cause: str) -> FileProblem:
-    message = f"{cause}. Unpack it, and verify the folder."
-    return FileProblem(Finding(FindingKind.UNSUPPORTED, "/", message, status=Status.UNVERIFIABLE))
+    return unverifiable(f"{cause}. Unpack it, and verify the folder.", FindingKind.UNSUPPORTED)

@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import lru_cache
+from itertools import islice
 
 from adfmeta._digest.algorithms import BYTE_DIGEST_SIZES
 from adfmeta._digest.findings import Finding, FindingKind
@@ -22,6 +23,7 @@ from adfmeta._types import StrPath
 from adfmeta.engines._base import no_progress, open_input, read_pieces
 from adfmeta.engines._plain import plain_tree
 
+_PLACES_TRIED = 10_000
 _ABSOLUTE = re.compile(r"(/|[A-Za-z]:/)/*")
 _BY_LENGTH = {16: "md5", 20: "sha1", 28: "sha224", 32: "sha256", 48: "sha384", 64: "sha512"}
 _ALIKE = {  # MD2 is left out: it is a hundred times slower, and in no list that is still sent
@@ -113,7 +115,7 @@ class ChecksumList(LoadedRecord):
         if not self._is_absolute:
             return
         ends = set()
-        for place in places:
+        for place in islice(places, _PLACES_TRIED):
             parts = normal_form(place).replace("\\", "/").split("/")
             ends |= {"/".join(parts[start:]) for start in range(len(parts))}
         shared = posixpath.commonpath(list(map(posixpath.dirname, self.digests)))
@@ -263,7 +265,7 @@ def _named_algorithm(file_name: str, size: int) -> str | None:
     """The algorithm that a list's name tells for digests of `size` bytes, as md5-raw.txt does."""
     words = re.sub(r"[-_]", "", file_name.lower())
     found = [algorithm_in_name(file_name), *_IN_A_NAME.findall(words)]
-    found += [f"{family}{8 * size}" for family in ("sha3", "blake2b") if family in words]
+    found += [f"{family}{8 * size}" for family in re.findall("sha3(?!84)|blake2b", words)]
     fitting = (
         n for n in found if n and BYTE_DIGEST_SIZES.get(algorithm_spelled(n) or n, 64) == size
     )

@@ -58,19 +58,19 @@ def reader_for(text: str, file_name: str = "") -> Reader | None:
     """The reader for a list that starts with `text`, or None if it is no list."""
     text = text[:MAX_LIST_LINE_BYTES]
     first, *rest = [line for _, line in _lines(text)] or [""]
+    if file_name.lower().endswith(".sfv"):
+        return _read_sfv
     if _coreutils_match(first):
         return read_coreutils
     if first.startswith("%%%% HASHDEEP"):
         return read_hashdeep
     if _CERTUTIL.fullmatch(first):
         return _read_certutil
-    if {"algorithm", "hash", "path"} <= set(re.split(r'"?[,;\t]"?', first.lower().strip('" \t'))):
+    if {"algorithm", "hash", "path"} <= set(re.split(r'[",; \t]+', first.lower())):
         return _read_powershell
     if first.startswith("{") and re.search(r'"digestAlgorithm"|"https://ocfl\.io/', text):
         return None if '"@context"' in text else read_ocfl
-    # The last line may be cut.
-    is_sfv = file_name.lower().endswith(".sfv") or all(map(_SFV.fullmatch, [first, *rest[:-1]]))
-    return _read_sfv if is_sfv else None
+    return _read_sfv if all(map(_SFV.fullmatch, [first, *rest[:-1]])) else None  # the last is cut
 
 
 def decoded(data: bytes, encoding: str = "utf-8", errors: str = "strict") -> str:
@@ -92,10 +92,8 @@ def decoded(data: bytes, encoding: str = "utf-8", errors: str = "strict") -> str
 
 def read_coreutils(text: str) -> Iterator[Row]:
     """As sha256sum, cksum, OpenSSL and the BSD tools write them."""
-    lines = list(_lines(text))
-    is_padded = lines[1:] and all(line[-1] in " \t" for _, line in lines)  # not part of the names
-    for number, line in lines:
-        if not (found := _coreutils_match(line.rstrip(" \t") if is_padded else line)):
+    for number, line in _unpadded_lines(text):
+        if not (found := _coreutils_match(line)):
             raise BadLine(number, "it is neither 'DIGEST  NAME' nor 'SHA256 (NAME) = DIGEST'")
         parts = found.groupdict()
         digest = _digest(number, parts["hex"]) if parts.get("hex") else b64decode(parts["base64"])
@@ -109,7 +107,7 @@ def read_coreutils(text: str) -> Iterator[Row]:
 def read_hashdeep(text: str) -> Iterator[Row]:
     """A head names the columns: the size, the algorithms and the file."""
     tags: list[str] = []
-    for number, line in _lines(text):
+    for number, line in _unpadded_lines(text):
         cells = line.removeprefix("%%%% ").split(",", len(tags) + 1)
         if line.startswith("%%%% "):
             tags = line.split(",")[1:-1]
@@ -152,18 +150,25 @@ def _read_certutil(text: str) -> Iterator[Row]:
 
 def _read_powershell(text: str) -> Iterator[Row]:
     """From Get-FileHash and Export-Csv, with the separator of any country."""
-    (_, head), *lines = _lines(text)
+    (_, head), *lines = (each for each in _lines(text) if each[1].strip('",; \t'))
     separator = max(",;\t", key=head.count)
     columns = [name.strip('" \t') for name in head.lower().split(separator)]
     for number, line in lines:
         try:
-            cells = next(csv.reader([line.rstrip()], delimiter=separator, strict=True))
+            cells = next(csv.reader([line.rstrip()], delimiter=separator, skipinitialspace=True))
             row = dict(zip(columns, cells, strict=True))
             tag, digest, path = row["algorithm"], row["hash"], row["path"]
         except (ValueError, KeyError, csv.Error):
             raise BadLine(number, "it lacks the columns that the first line names") from None
         if line != head:  # as in two lists that were joined
             yield Row(number, tag, _digest(number, digest), _path(path))
+
+
+def _unpadded_lines(text: str) -> list[tuple[int, str]]:
+    """A space at the end of a line is part of a name, unless all lines have one."""
+    lines = list(_lines(text))
+    is_padded = lines[1:] and all(line[-1] in " \t" for _, line in lines)
+    return [(number, line.rstrip(" \t")) for number, line in lines] if is_padded else lines
 
 
 def _lines(text: str, comments: tuple[str, ...] = ("#", ";")) -> Iterator[tuple[int, str]]:
@@ -195,7 +200,7 @@ def _digest(line: int, digits: str) -> bytes:
     try:
         return bytes.fromhex(digits)
     except ValueError:
-        raise BadLine(line, f"its {len(digits)} digits are no digest") from None
+        raise BadLine(line, f"its {len(digits)} digits are no hexadecimal digest") from None
 
 
 def _path(name: str, *, is_escaped: bool = False) -> str:

@@ -116,6 +116,7 @@ SPELLED = {
         lambda n, d: f'"SHA256","{d.upper()}","{n}"',
     ),
     "saved by excel": ("Path;Algorithm;Hash\n", lambda n, d: f"{n};SHA256;{d.upper()}"),
+    "edited": ("Algorithm, Hash, Path\n,,\n", lambda n, d: f'SHA256, {d}, "{n}"'),
     "cksum --base64": ("", lambda n, d: f"SHA256 ({n}) = {in_base64(d)}"),
     "cksum --base64 --untagged": ("", lambda n, d: f"{in_base64(d)}  {n}"),
 }

@@ -102,7 +102,7 @@ def is_folder(url: str) -> bool:
 
 
 def members(url: str, progress: Progress = no_progress) -> list[Member]:
-    """All objects under an s3:// folder, in the order of a local listing. Never only a part."""
+    """All objects under an s3:// folder, and never only a part of them."""
     _server(url)
     from adfmeta._files.remote import s3
 
@@ -114,8 +114,7 @@ def members(url: str, progress: Progress = no_progress) -> list[Member]:
     if not found and s3.split(url)[1]:  # else a slip in the name would make all files "missing"
         raise NotFound(f"there is no object under {public(url)}", "Check the URL.")
     # Consoles mark a folder with an empty object whose key ends in a slash.
-    files = (m for m in found if m.size or m.name.rpartition("/")[2])
-    return sorted(files, key=lambda member: member.name.split("/"))
+    return [member for member in found if member.size or member.name.rpartition("/")[2]]
 
 
 def chunks(url: str, progress: Progress = no_progress) -> Iterator[bytes]:
@@ -251,10 +250,7 @@ class _Transfer:
             return  # a signed URL may expire during a long transfer, which was whole all the same
         if self.version.differs_from(now):
             raise changed()
-        if not self._is_compressed and now.size is not None:
-            if now.size != self._done and not self._marks_end:
-                raise unverifiable("the transfer ended early. Check the network, and try again.")
-            self._marks_end = True
+        self._marks_end |= now.size == self._done
 
 
 def _decompressed(pieces: Iterator[bytes]) -> Iterator[bytes]:

@@ -3,11 +3,13 @@
 import base64
 import gzip
 import zlib
+from functools import partial
 
 import h5py
 import pytest
 
-from adfmeta import Status, UnverifiableError, describe, verify
+from adfmeta import AdfmetaError, Status, UnverifiableError, describe, verify
+from adfmeta._records.signatures.check import download_signature
 
 pytestmark = pytest.mark.slow
 
@@ -97,8 +99,12 @@ def test_bytes_that_fail_the_sum_of_s3_are_not_kept(web, served):
     pytest.importorskip("botocore", minversion="1.36")  # earlier ones check no sums unasked
     data, url, check = served
     url = url.replace(web.url, "s3:/")
+    sound = digests(url)
     crc = base64.b64encode(zlib.crc32(data).to_bytes(4)).decode()
     garbled = (200, {"x-amz-checksum-crc32": crc}, rotten(data))
+    for faults in [garbled], [None, garbled]:
+        web.faults = faults
+        assert digests(url) == sound
     web.always = garbled
     assert digests(url) == ([], Status.UNVERIFIABLE) and check(url).status is Status.DAMAGED
 
@@ -109,3 +115,15 @@ def test_the_query_tells_files_apart(web, tmp_path):
     describe(*urls, output=tmp_path / "two.ttl", jobs=1)
     text = (tmp_path / "two.ttl").read_text()
     assert '"get?id=a%2F1"' in text and '"get?id=a%2F2"' in text and "made-up" not in text
+
+
+@pytest.mark.parametrize("is_public", [True, False])
+def test_the_signature_of_a_presigned_url(web, tmp_path, is_public):
+    web.files["a.ttl.sig"], web.faults = b"signed", [(403,)] * (2 - is_public)
+    download = partial(download_signature, f"{web.url}/a.ttl?X-Amz-Signature=0", tmp_path / "a.ttl")
+    if is_public:
+        download()
+        assert (tmp_path / "a.ttl.sig").read_bytes() == b"signed"
+    else:
+        with pytest.raises(AdfmetaError, match=r"a\.ttl\.sig cannot be found"):
+            download()

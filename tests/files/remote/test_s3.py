@@ -20,7 +20,7 @@ def test_a_listing_is_paged_and_keeps_each_key(s3):
     touch(s3, [*(f"many/{name}" for name in names[:-6]), "many-more"])
     s3.call_s3("put_object", Bucket=BUCKET, Key="many/empty folder/")
     url = f"s3://{BUCKET}/many"
-    assert [member.name for member in members(url)] == sorted(names, key=lambda n: n.split("/"))
+    assert sorted(member.name for member in members(url)) == sorted(names)
     for name in names[-6:]:
         assert b"".join(chunks(join(url, name))) == name.encode()
     assert is_folder(url) and not is_folder(f"{url}-more") and not is_folder(url[:-1])
@@ -104,3 +104,12 @@ def test_a_version_is_read(s3):
     s3.call_s3("put_object", Bucket="versions", Key="a?versionId=key", Body=b"3")
     urls = [f"s3://versions/a{query}" for query in (f"?versionId={first}", "", "?versionId=key")]
     assert [b"".join(chunks(url)) for url in urls] == [b"1", b"2", b"3"]
+
+
+def test_bags_under_a_prefix(s3, archive):
+    pytest.importorskip("bagit").make_bag(str(archive / "sub"))
+    (archive / "sub" / "data" / "run 1.h5").write_text("1")
+    shutil.make_archive(archive / "packed", "zip", archive, "sub")
+    url = upload(s3, archive, "bags")
+    names = "sub/data/run 1.h5", "packed.zip/sub/data/run 1.h5"
+    assert faults(verify(url, jobs=1), url) == {name: [("bytes", "/")] for name in names}
