@@ -105,6 +105,7 @@ def run_repair(
 
         with Results([request.path], log, check, hold_damage) as results:
             results.add_all(site.checked(dispatcher, logbook))
+        damaged.sort(key=lambda each: each[1].summary.digest is None)  # links after their targets
         # The repairs are a later run, as only that closes the damage.
         run = start_run("repair", log, request.agent, request.reason)
         with Results([], log if damaged else None, run, show) as results:

@@ -19,6 +19,8 @@ from adfmeta._errors import AdfmetaError, Status
 from adfmeta._files.file import File
 from adfmeta._files.names import stays_inside
 from adfmeta._files.remote import is_url
+from adfmeta._files.targets import link_target
+from adfmeta._platform import as_path
 from adfmeta._session import call
 from adfmeta._workers.request import Request
 from adfmeta.engines._base import Plan
@@ -30,10 +32,10 @@ _SHOWN_RANGES = 20
 
 def needs_repair(found: Outcome) -> bool:
     """Whether a check found the file missing, other than recorded, or unreadable in part."""
-    kinds = {f.kind for f in found.findings if f.status is Status.DAMAGED} - _OF_THE_HISTORY
-    others = {finding.kind for finding in found.findings}
-    is_bad = bool(kinds) or FindingKind.READ_ERROR in others
-    return is_bad and found.bytes != "same" and others.isdisjoint(_IN_USE)
+    kinds = {finding.kind for finding in found.findings}
+    damage = {f.kind for f in found.findings if f.status is Status.DAMAGED} - _OF_THE_HISTORY
+    is_bad = bool(damage) or FindingKind.READ_ERROR in kinds
+    return is_bad and found.bytes != "same" and kinds.isdisjoint(_IN_USE)
 
 
 @dataclass(frozen=True)
@@ -74,8 +76,7 @@ class Mender:
         if is_link:
             if isinstance(target, InBucket):
                 return unrepaired(found, "a bucket holds no symbolic link")
-            kept = None if self.dry_run else target.install_link(top.target or "")
-            return self._repaired(found, recorded, Repair({}, kept), Checked("a symbolic link"))
+            return self._relinked(target, recorded, found)
         with temporary_draft() if self.dry_run else target.draft() as draft:
             with ExitStack() as stack:  # ends before the swap, as Windows replaces no open file
                 own, *others = (Copy(places, stack) for places in ([target.place], *copies))
@@ -86,14 +87,24 @@ class Mender:
                     return _lost(found, assembly.lost, others, goal.size)
             size = os.fstat(draft.descriptor).st_size
             if own.size == size and not (assembly.taken or own.problem):
-                return _intact(
-                    found, recorded, proof
-                )  # it has been restored, or a fault has passed
+                return _intact(found, recorded, proof)  # restored by hand, or a passing fault
             models = (copy.label for copy in [*assembly.taken, *others] if copy.size is not None)
             model = next((place for place in models if not is_url(place)), None)
             kept = None if self.dry_run else target.install(draft, model)
         sources = {copy.label: united(spans) for copy, spans in assembly.taken.items()}
         return self._repaired(found, recorded, Repair(sources, kept), proof)
+
+    def _relinked(self, target: OnDisk, recorded: Tree, found: Outcome) -> Outcome:
+        text, proof = recorded.nodes["/"].target or "", Checked("a symbolic link")
+        if os.path.islink(target.place) and link_target(target.place) == text:
+            outcome = _intact(found, recorded, proof)
+        else:
+            kept = None if self.dry_run else target.install_link(as_path(text))
+            outcome = self._repaired(found, recorded, Repair({}, kept), proof)
+        if not (outcome.findings or recorded.missing_files or os.path.exists(target.place)):
+            message = f"the symbolic link now dangles: {text} is gone"
+            outcome.findings.append(Finding(FindingKind.LINK, "/", message, expected=text))
+        return outcome
 
     def _repaired(self, found: Outcome, recorded: Tree, repair: Repair, proof: Checked) -> Outcome:
         verb = "a repair would take" if self.dry_run else "the repair took"

@@ -169,6 +169,13 @@ def test_a_recorded_link_is_restored(data):
             os.symlink(wrong, "data/latest")
         assert repair(against="links.ttl")
         assert os.readlink("data/latest") == "large.bin"
+    os.unlink("data/large.bin")
+    report = repair(against="links.ttl", copies="nowhere")
+    assert {finding.kind for finding in report.findings} == {"refused", "missing", "link"}
+    assert [file.path for file in repair(against="links.ttl").files if file.repair] == [
+        "data/large.bin"
+    ]
+    assert repair(against="links.ttl")
 
 
 _KILLED = """

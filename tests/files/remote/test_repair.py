@@ -89,3 +89,17 @@ def test_random_damage_to_a_bucket_and_two_other_copies(s3, tmp_path):
         found = s3.cat_file(key) if s3.exists(key) else None
         is_there = is_good_somewhere(original, versions[name], 4096)
         assert found == original or (found == versions[name][0] and not is_there), name
+
+
+def test_an_archive_with_a_copy_in_a_bucket(s3, described, tmp_path):
+    folder, url = described[0], "s3://lab/archive-copy"
+    (folder / "small").write_bytes(b"small")
+    archive = adfmeta.Archive(tmp_path / "archive.db", jobs=1)
+    archive.init(folder)
+    s3.pipe_file(f"{url}/a b#.bin", bytes(9) + HOLED[9:])
+    archive.copy("far", url)
+    (folder / "a b#.bin").write_bytes(HOLED[:-1])
+    assert not archive.audit(all=True)
+    assert archive.repair().counts == {"repaired": 3}
+    assert s3.cat_file(f"{url}/a b#.bin") == (folder / "a b#.bin").read_bytes() == HOLED
+    assert (audit := archive.audit(all=True)) and not audit.counts["new"]
