@@ -175,9 +175,10 @@ def listed_trees(
 
 def listed_tree(name: str, digests: Mapping[str, bytes]) -> Tree:
     """A file's tree with the longest of its digests, or a finding if we lack their algorithms."""
-    algorithm = max(digests, key=lambda each: BYTE_DIGEST_SIZES.get(each, 0))
-    tree = plain_tree(name, algorithm, digests[algorithm])
-    tree.listed_digests = tuple(digests.items())
+    longest_first = sorted(digests.items(), key=lambda each: -BYTE_DIGEST_SIZES.get(each[0], 0))
+    algorithm, digest = longest_first[0]
+    tree = plain_tree(name, algorithm, digest)
+    tree.listed_digests = tuple(longest_first)
     if algorithm not in BYTE_DIGEST_SIZES:
         message = f"the algorithm {algorithm} is not supported. Ask for a list of SHA-256 sums."
         tree.findings = [Finding(FindingKind.UNSUPPORTED, "/", message, status=Status.UNVERIFIABLE)]

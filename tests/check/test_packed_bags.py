@@ -153,3 +153,13 @@ def test_a_packed_bag_at_a_url(monkeypatch):
     with serving() as web:
         web.files["one.zip"] = Path(packed()).read_bytes()
         assert faults(f"{web.url}/one.zip") == {}
+
+
+@pytest.mark.parametrize("is_packed", [False, True])
+def test_night_after_night(is_packed):
+    def night(content):
+        Path("bags/one/data/a.csv").write_bytes(content)
+        source = packed() if is_packed else "bags"
+        return [kind for _, kind in faults(source, log="audit.ttl").values()]
+
+    assert [night(b"1,2\n"), night(b"1,3\n"), night(b"1,2\n")] == [[], ["bytes"], []]
