@@ -22,7 +22,7 @@ from adfmeta._files.file import SKIP, File
 from adfmeta._files.listing import Choice, list_files
 from adfmeta._files.names import is_among, is_excluded, member_path, sort_key
 from adfmeta._files.remote import exists, is_url, public
-from adfmeta._records.bag_tags import DECLARATION, INFO, MANIFEST, PAYLOAD, Bag
+from adfmeta._records.bag_tags import DECLARATION, INFO, MANIFEST, PAYLOAD, Bag, is_manifest
 from adfmeta._records.checksum_lists import ChecksumList
 from adfmeta._session import current
 from adfmeta._types import StrPath
@@ -46,7 +46,7 @@ def is_bag(folder: StrPath) -> bool:
         return True
     with suppress(OSError):
         has_payload = os.path.isdir(os.path.join(folder, PAYLOAD))
-        return has_payload and any(map(MANIFEST.fullmatch, os.listdir(folder)))
+        return has_payload and any(map(is_manifest, os.listdir(folder)))
     return False
 
 

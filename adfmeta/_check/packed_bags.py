@@ -27,7 +27,7 @@ from adfmeta._files.file import SKIP, File
 from adfmeta._files.names import is_excluded
 from adfmeta._files.remote.protocol import unverifiable
 from adfmeta._limits import FREE_EXPANSION, MAX_EXPANSION, MAX_PACKED_FILES, MAX_TAG_BYTES, MIB
-from adfmeta._records.bag_tags import DECLARATION, FETCH, INFO, MANIFEST, PAYLOAD, Bag
+from adfmeta._records.bag_tags import DECLARATION, FETCH, INFO, MANIFEST, PAYLOAD, Bag, is_manifest
 from adfmeta._workers.request import Request
 from adfmeta.engines._base import open_input
 
@@ -107,7 +107,7 @@ class _Pack:
         tops = {
             top
             for top, last in tags
-            if last == DECLARATION or (MANIFEST.fullmatch(last) and top in with_payload)
+            if last == DECLARATION or (is_manifest(last) and top in with_payload)
         }
         bags = defaultdict(list)
         for name in self.members:

@@ -69,6 +69,8 @@ class Verification:
         logbook: "Logbook | None" = None,
         signers: "Signers | None" = None,
     ) -> None:
+        if signers and only and not records:
+            raise AdfmetaError("a signed bag is checked as a whole", "Leave out --only.")
         self._signers = signers
         self._inner_bags: list[str] = []  # those that a listing found, and are yet to be checked
         self._dispatcher, self._records, self._method = dispatcher, records, method

@@ -224,6 +224,11 @@ class Bag(LoadedRecord):
 BagTags = Bag
 
 
+def is_manifest(name: str) -> bool:
+    """Whether it is named for an algorithm that we know, unlike a manifest-2024.txt."""
+    return bool((found := MANIFEST.fullmatch(name)) and algorithm_spelled(found["algorithm"]))
+
+
 def _in_payload(name: str) -> str:
     if not name.startswith(PAYLOAD):
         raise ValueError(f"the path {name} leads outside the payload")

@@ -56,6 +56,8 @@ def check_here(path):
 
 
 def test_each_bag_in_a_folder_is_checked():
+    os.makedirs("bags/other/data")
+    Path("bags/other/manifest-2024.txt").write_text("no bag")
     assert faults("bags") == {}
     Path("bags/2024/two/data/a.csv").write_bytes(b"1,3\n")
     shutil.move(shutil.make_archive("two", "zip", "bags/2024", "two"), "bags")

@@ -12,7 +12,7 @@ import h5py
 import pytest
 from support import posix_only
 
-from adfmeta import Status, describe, sign, verify
+from adfmeta import AdfmetaError, Status, describe, sign, verify
 
 bagit = pytest.importorskip("bagit")
 
@@ -214,6 +214,8 @@ def test_a_signed_bag(bag, tmp_path):
     sign(tags := bag / "tagmanifest-sha512.txt", key=key)
     report, signed = verify(bag, signers=signers), tags.read_bytes()
     assert report and {file.signer for file in report.files} == {"qa"}
+    with pytest.raises(AdfmetaError, match="as a whole"):
+        verify(bag, signers=signers, only="/")
     (bag / "data" / "a.txt").write_text("A.txt")
     bagit.Bag(str(bag)).save(manifests=True)
     assert verify(bag) and verify(bag, signers=signers).status is Status.DAMAGED
