@@ -82,7 +82,7 @@ def test_the_tree_is_that_of_the_same_values_in_hdf5(version, dtype, axes, is_sh
 @versions
 def test_text_tables_and_attributes_are_as_h5py_stores_them(version):
     attributes = {"s": "ä", "n": 7, "big": 2**63, "f": 0.5, "ok": True, "m": [[1, 2], [3, 4]]}
-    attributes |= {"mixed": [1, 2.5], "texts": ["a", "bc"], "nan": float("nan")}
+    attributes |= {"mixed": [1, 2.5], "texts": ["a", "bc"]}
     texts, table = ["a", "", "größer"], np.array([(1, 0.5)], [("n", "i2"), ("f", "f8")])
     root = zarr.open_group("a.zarr", mode="w", zarr_format=version, attributes=attributes)
     root.create_array("variable", shape=3, dtype=str)[:] = texts
@@ -97,7 +97,7 @@ def test_text_tables_and_attributes_are_as_h5py_stores_them(version):
 def test_json_values_that_differ_have_other_digests():
     values = [None, "null", {}, [], [[]], "", {"a": 1}, {"a": 2}, [1, "1"], ["1", "1"], [1, 1], 1]
     values += [True, 1.0, [True, 1], 2**70, 2**70 + 1, [2**60 + 1, 0.5], [2**60, 0.5], "\ud800"]
-    values += [[[1], [2, 3]], [[1, 2], [3]], "é", "\udcc3\udca9", "a", "a\0"]
+    values += [[[1], [2, 3]], [[1, 2], [3]], "é", "\udcc3\udca9", "a", "a\0", float("nan")]
     write()
     found = set()
     for value in values:
