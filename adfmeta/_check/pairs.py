@@ -11,7 +11,6 @@ from adfmeta._check.tasks.diff import (
     find_twins,
     measure_changes,
     note_padded,
-    paddings_in,
     unmeasured,
 )
 from adfmeta._check.tasks.read import read_like
@@ -20,6 +19,7 @@ from adfmeta._digest.coverage import some_of
 from adfmeta._digest.equality import Tolerance
 from adfmeta._digest.findings import Finding, FindingKind
 from adfmeta._digest.ignore import Ignore
+from adfmeta._digest.migration import Migration
 from adfmeta._digest.outcome import FileReport, Outcome, outcome_of
 from adfmeta._digest.rules import ARRAY_FORMATS, path_order
 from adfmeta._digest.tree import Kind, Tree
@@ -173,7 +173,7 @@ class Comparison:
             old=old,
             formats=formats,
             changes=changes_in(findings, trees, tolerance),
-            paddings=paddings_in(findings, trees) if self._ignore.bookkeeping else [],
+            paddings=list(Migration(trees).paddings(findings)) if self._ignore.bookkeeping else [],
             tolerance=tolerance,
         )
         return Request(new, plan) if plan.changes else None

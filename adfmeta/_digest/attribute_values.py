@@ -9,9 +9,9 @@ import struct
 from collections.abc import Sequence
 
 from adfmeta._digest import rules
-from adfmeta._digest.algorithms import NewHasher
+from adfmeta._digest.algorithms import DEFAULT_ALGORITHM, DIGEST_SIZES, NewHasher, hasher_for
 from adfmeta._digest.equality import same_encoding
-from adfmeta._digest.tree import Attribute, Node
+from adfmeta._digest.tree import Attribute, Node, Tree
 from adfmeta._digest.values import Value, attribute_elements, elements
 
 _INTEGER = re.compile(r"(u?)int(\d+)")
@@ -21,6 +21,11 @@ _FLOAT_CODES = {"float16": ">e", "float32": ">f", "float64": ">d"}
 def attribute_of(node: Node | None, name: str) -> Attribute | None:
     """The attribute of this name, if `node` is there and has one."""
     return node.attributes.get(name) if node and node.attributes else None
+
+
+def hasher_of(tree: Tree) -> NewHasher:
+    """That of the tree's digests. For an unknown algorithm, one that will match none of them."""
+    return hasher_for(tree.algorithm if tree.algorithm in DIGEST_SIZES else DEFAULT_ALGORITHM)
 
 
 def values_of(node: Node, name: str, *, exact: bool = True) -> list[Value] | None:

@@ -6,8 +6,7 @@ decides, as a user's own attribute may be called VERSION or FILTERS too.
 
 import re
 
-from adfmeta._digest.algorithms import DEFAULT_ALGORITHM, DIGEST_SIZES, hasher_for
-from adfmeta._digest.attribute_values import attribute_of, holds
+from adfmeta._digest.attribute_values import attribute_of, hasher_of, holds
 from adfmeta._digest.findings import Finding, FindingKind
 from adfmeta._digest.migration import Migration
 from adfmeta._digest.outcome import Trees
@@ -23,9 +22,8 @@ class Bookkeeping:
     """`finding in Bookkeeping(trees)` says whether no reader shows that difference."""
 
     def __init__(self, trees: Trees) -> None:
-        self._trees, algorithm = trees, trees.recorded.algorithm
-        self._new = hasher_for(algorithm if algorithm in DIGEST_SIZES else DEFAULT_ALGORITHM)
-        self.migration = Migration(trees, self._new)
+        self._trees, self._new = trees, hasher_of(trees.recorded)
+        self.migration = Migration(trees)
         marks = [bool(attribute_of(tree.nodes.get("/"), _PYTABLES)) for tree in trees]
         self._is_pytables = any(marks)
         self._was_converted = marks[0] != marks[1]  # by ptrepack, from another library's file

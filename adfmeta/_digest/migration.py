@@ -7,10 +7,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 from adfmeta._digest import rules
-from adfmeta._digest.algorithms import NewHasher
-from adfmeta._digest.attribute_values import attribute_of, have_one_value, holds
+from adfmeta._digest.attribute_values import attribute_of, hasher_of, have_one_value, holds
 from adfmeta._digest.compare import format_finding, node_differences
 from adfmeta._digest.equality import same_encoding
 from adfmeta._digest.findings import Finding, FindingKind
@@ -32,12 +32,25 @@ _OF_THE_ROOT = _PROPERTIES, "_nc3_strict", rules.UNUSED_DIMENSIONS
 _OF_COMPARING = {"added", "attribute", "block", "link", "missing", "shape", "type", "value"}
 
 
-class Migration:
-    """`finding in Migration(trees, new)` says whether no reader of netCDF shows that difference."""
+class Padding(NamedTuple):
+    """A change of shape that is bookkeeping if `long` is `short` followed by `fill`.
 
-    def __init__(self, trees: Trees, new: NewHasher) -> None:
-        self._trees, self._new = trees, new
-        self._views = [NetcdfView(tree, new) for tree in trees]
+    `side` is that of the longer variable: 0 for the old file, and 1 for the new.
+    """
+
+    finding: Finding
+    side: int
+    short: Node
+    long: Node
+    fill: bytes
+
+
+class Migration:
+    """`finding in Migration(trees)` says whether no reader of netCDF shows that difference."""
+
+    def __init__(self, trees: Trees) -> None:
+        self._trees, self._new = trees, hasher_of(trees.actual)
+        self._views = [NetcdfView(tree) for tree in trees]
         self._format = format_finding(*trees)
         self._leaves_hdf5 = self._views[0].is_hdf5 != self._views[1].is_hdf5
         self._is_netcdf = bool(self._format) or any(
@@ -76,18 +89,14 @@ class Migration:
             return True
         return self._is_netcdf and self._has_same_value(finding, finding.attribute, old, new)
 
-    def paddings(self, findings: list[Finding]) -> Iterator[tuple[Finding, int, bytes]]:
-        """Each change of shape that may only be a variable written out to its dimension's length.
-
-        With it come the fill value and the side of the longer variable, which must be read.
-        """
+    def paddings(self, findings: list[Finding]) -> Iterator[Padding]:
+        """Each change of shape that may be a variable written out to its dimension's length."""
         for finding in findings:
             nodes = [tree.nodes.get(finding.path) for tree in self._trees]
             for side in (0, 1) if finding.kind == FindingKind.SHAPE else ():
                 short, long = nodes[side], nodes[1 - side]
-                fill = short and long and self._is_short(side, short, long) and fill_of(short, long)
-                if fill:
-                    yield finding, 1 - side, fill
+                if short and long and self._is_short(side, short, long):
+                    yield Padding(finding, 1 - side, short, long, fill_of(short, long))
 
     def _variables(self) -> Iterator[tuple[str, tuple[Node, Node]]]:
         """The path in the HDF5 file of each variable that both have, and its old and new node."""
@@ -172,7 +181,10 @@ class Migration:
 
     def _is_short(self, side: int, short: Node, long: Node) -> bool:
         """Whether another variable beside `short` shows that its dimensions are as long."""
-        if not (self._views[side].is_hdf5 and short.shape and long.shape and short.blocks):
+        if not (short.shape and long.shape and short.blocks and long.blocks):
+            return False
+        is_read = short.digest and long.digest and short.blocks.shape == long.blocks.shape
+        if not (is_read and self._views[side].is_hdf5):
             return False
         names = self._views[1 - side].dimensions(long) or []
         if not len(names) == len(short.shape) == len(long.shape) or short.shape == long.shape:

@@ -8,8 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from adfmeta._digest import rules
-from adfmeta._digest.algorithms import NewHasher
-from adfmeta._digest.attribute_values import attribute_of, encode, holds, values_of
+from adfmeta._digest.attribute_values import attribute_of, encode, hasher_of, holds, values_of
 from adfmeta._digest.grid import Shape
 from adfmeta._digest.tree import Node, Tree, ancestors, child_path, last_name, parent_path
 
@@ -31,8 +30,8 @@ _DEFAULT_FILLS: dict[str, int | float] = {
 class NetcdfView:
     """Answers from a tree's small values, and where it has none, from their digests."""
 
-    def __init__(self, tree: Tree, new: NewHasher) -> None:
-        self._nodes, self._new = tree.nodes, new
+    def __init__(self, tree: Tree) -> None:
+        self._nodes, self._new = tree.nodes, hasher_of(tree)
         self.is_hdf5 = tree.canonicalization == rules.ADF_HDF_2
 
     def is_scale(self, node: Node) -> bool:
@@ -113,13 +112,12 @@ def shapes_for_copy(recorded: Tree) -> dict[str, Shape]:
     return dict(zip(hidden, shapes.values(), strict=True)) | shapes
 
 
-def fill_of(short: Node, long: Node) -> bytes | None:
-    """The canonical bytes that readers give for `short` beyond its end, if they are known.
+def fill_of(short: Node, long: Node) -> bytes:
+    """The canonical bytes that readers give for `short` beyond its end, or b"" if unknown.
 
     `long` is its copy, which holds the attributes' values.
     """
     datatype = long.datatype or ""
-    if attribute_of(short, FILL_VALUE):
-        values = values_of(long, FILL_VALUE)
-        return encode(datatype, values) if values else None
-    return encode(datatype, [_DEFAULT_FILLS.get(datatype, "")])
+    default: list[Any] = [_DEFAULT_FILLS.get(datatype, "")]
+    values = values_of(long, FILL_VALUE) if attribute_of(short, FILL_VALUE) else default
+    return encode(datatype, values or ()) or b""

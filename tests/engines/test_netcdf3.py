@@ -13,7 +13,7 @@ from scipy.io import netcdf_file
 import adfmeta
 from adfmeta._errors import AdfmetaError
 from adfmeta.engines import Plan
-from adfmeta.engines._arrays import blocks
+from adfmeta.engines._hdf5.hashing import blocks
 from adfmeta.engines._registry import HDF5, NETCDF3
 
 pytestmark = pytest.mark.readers

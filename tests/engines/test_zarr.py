@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from adfmeta._digest.compare import compare
 from adfmeta._errors import AdfmetaError
 from adfmeta.engines import Plan
-from adfmeta.engines._arrays import blocks
+from adfmeta.engines._hdf5.hashing import blocks
 from adfmeta.engines._registry import HDF5, ZARR
 
 pytestmark = [pytest.mark.readers, pytest.mark.filterwarnings("ignore::Warning:zarr")]

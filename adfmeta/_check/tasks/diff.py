@@ -13,7 +13,7 @@ from adfmeta._digest.coverage import some_of
 from adfmeta._digest.equality import Tolerance, are_floats, same_encoding
 from adfmeta._digest.findings import Finding, FindingKind, place_of
 from adfmeta._digest.grid import Region, all_of, extents, hull, overlap, region_text
-from adfmeta._digest.migration import Migration
+from adfmeta._digest.migration import Migration, Padding
 from adfmeta._digest.outcome import Outcome, Trees
 from adfmeta._digest.tree import Kind, Node
 from adfmeta._errors import Status
@@ -36,19 +36,6 @@ class Change(NamedTuple):
     old: Node
     new: Node
     findings: list[Finding]
-
-
-class Padding(NamedTuple):
-    """A change of shape that is bookkeeping if `long` is `short` followed by `fill`.
-
-    `side` is that of the longer variable: 0 for the old file, and 1 for the new.
-    """
-
-    finding: Finding
-    side: int
-    short: Node
-    long: Node
-    fill: bytes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,30 +95,15 @@ def _differ_in_width(old: Node, new: Node) -> bool:
     return has_values and is_stored_here and is_alike
 
 
-def paddings_in(findings: list[Finding], trees: Trees) -> list[Padding]:
-    """The changes of shape that may be a short netCDF variable which was written out."""
-    migration = Migration(trees, hasher_for(trees.actual.algorithm))
-    return [
-        Padding(
-            finding,
-            side,
-            trees[1 - side].nodes[finding.path],
-            trees[side].nodes[finding.path],
-            fill,
-        )
-        for finding, side, fill in migration.paddings(findings)
-    ]
-
-
 def drop_paddings(outcome: Outcome, request: Request) -> None:
     """Drop the changes of shape that the request's file, which is on disk, shows to be padding."""
-    if outcome.trees and (paddings := paddings_in(outcome.findings, outcome.trees)):
-        from adfmeta.engines._hdf5.diff.differences import objects_of
+    if outcome.trees and (paddings := list(Migration(outcome.trees).paddings(outcome.findings))):
+        from adfmeta.engines._hdf5.diff.differences import is_padded, objects_of
 
         actual = outcome.trees.actual
         engine, plan = engine_for_iri(actual.canonicalization), request.plan._like(actual)
         with objects_of(engine, request.file.source, plan) as objects:
-            padded = [p.finding for p in paddings if p.side and _is_true(p, objects, plan)]
+            padded = [p.finding for p in paddings if p.side and is_padded(objects, p, plan)]
         note_padded(outcome, padded)
 
 
@@ -141,14 +113,6 @@ def note_padded(outcome: Outcome, padded: list[Finding]) -> None:
         outcome.findings = [finding for finding in outcome.findings if finding not in padded]
         names = some_of(finding.path for finding in padded)
         outcome.notes.append(f"filled up to the length of their dimensions: {names}")
-
-
-def _is_true(padding: Padding, objects: "Objects | ArrayObjects", plan: Plan) -> bool:
-    from adfmeta.engines._hdf5.diff.differences import is_padded
-
-    _, _, short, long, fill = padding
-    is_read = bool(short.digest and long.digest)
-    return is_read and is_padded(objects.table(long.path), short, long, fill, plan)
 
 
 def unmeasured(findings: list[Finding], cause: str, tolerance: Tolerance | None) -> list[Finding]:
@@ -166,7 +130,7 @@ def unmeasured(findings: list[Finding], cause: str, tolerance: Tolerance | None)
 
 def measure_changes(request: Request) -> Measured:
     """Read again what differs between the request's file and the old one of its DiffPlan."""
-    from adfmeta.engines._hdf5.diff.differences import objects_of
+    from adfmeta.engines._hdf5.diff.differences import is_padded, objects_of
     from adfmeta.engines._hdf5.file.errors import READ_ERRORS, problem
 
     plan = request.plan
@@ -180,7 +144,7 @@ def measure_changes(request: Request) -> Measured:
         objects_of(new_engine, second.file.source, plan) as new,
     ):
         for padding in plan.paddings:
-            if _is_true(padding, (old, new)[padding.side], plan):
+            if is_padded((old, new)[padding.side], padding, plan):
                 measured.padded.append(padding.finding)
         for change in plan.changes:
             plan.progress(0)
@@ -240,9 +204,8 @@ def _blocks(
     if not (old.kind is new.kind is Kind.DATASET and old.blocks and new.blocks):
         return
     if any(finding.kind == FindingKind.TYPE for finding in findings):
-        suspects, copies = tee(
-            _unproven(old.path, old.grid.region(n)) for n in range(old.grid.total)
-        )
+        regions = map(old.grid.region, range(old.grid.total))
+        suspects, copies = tee(_unproven(old.path, region) for region in regions)
     elif same_encoding(old.datatype or "", new.datatype or ""):
         suspects, copies = tee(_suspects(old, new))
     else:

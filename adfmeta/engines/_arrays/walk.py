@@ -1,6 +1,8 @@
 """An open file's groups and arrays -> its digest tree."""
 
 import math
+from contextlib import suppress
+from dataclasses import replace
 
 from adfmeta._digest import rules
 from adfmeta._digest.algorithms import DEFAULT_ALGORITHM, hasher_for
@@ -8,12 +10,14 @@ from adfmeta._digest.findings import Finding
 from adfmeta._digest.grid import Grid, all_of, default_block_shape
 from adfmeta._digest.scope import Scope
 from adfmeta._digest.tree import Attribute, Blocks, Kind, Node, Tree
-from adfmeta._limits import MAX_BLOCKS, MAX_VALUE_BYTES
-from adfmeta.engines._arrays.blocks import BlockHasher, failure
-from adfmeta.engines._arrays.contents import Array, Hierarchy, Member, encoded
+from adfmeta._limits import MAX_BLOCKS, MAX_LISTED_FINDINGS, MAX_VALUE_BYTES, READ_MEMORY
+from adfmeta.engines._arrays.contents import Array, Hierarchy, Member
 from adfmeta.engines._base import Plan
 from adfmeta.engines._hdf5.encoding.attributes import EXCLUDED
+from adfmeta.engines._hdf5.hashing.blocks import BlockJob
 from adfmeta.engines._parts import unchecked
+
+_COPIES_OF_A_CHUNK = 6  # two threads hold it stored, decoded and in their tiles
 
 
 def read_tree(hierarchy: Hierarchy, canonicalization: str, plan: Plan) -> Tree:
@@ -23,7 +27,6 @@ def read_tree(hierarchy: Hierarchy, canonicalization: str, plan: Plan) -> Tree:
     scope = Scope(plan.only, plan._stand_in, chain=plan._chain)
     tree.findings = [finding for finding in hierarchy.findings if scope.selects(finding.path)]
     groups = {}
-    hasher = BlockHasher(hasher_for(tree.algorithm), plan)
     for path in sorted(hierarchy.members, key=rules.path_order):
         if not (scope.selects(path) or scope.passes_through(path)):
             continue
@@ -33,7 +36,7 @@ def read_tree(hierarchy: Hierarchy, canonicalization: str, plan: Plan) -> Tree:
         if node.kind is Kind.GROUP:
             groups[path] = attributes
         elif member.array and not problems:
-            problems = _hash_array(node, member.array, attributes, hasher, scope)
+            problems = _hash_array(node, member.array, attributes, plan, scope)
         if problems:
             node.problem, node.digest = problems[0].message, None
             tree.findings += problems
@@ -64,30 +67,35 @@ def _node(path: str, member: Member, tree: Tree) -> tuple[Node, bytes]:
 
 
 def _hash_array(
-    node: Node, array: Array, attributes: bytes, hasher: BlockHasher, scope: Scope
+    node: Node, array: Array, attributes: bytes, plan: Plan, scope: Scope
 ) -> list[Finding]:
     """Give `node` its digests. Returns what could not be read."""
-    new, head, value = hasher.new, array.codec.head, b""
+    new, head, value = hasher_for(plan.algorithm or DEFAULT_ALGORITHM), array.codec.head, b""
     if math.prod(array.shape) == 1:
-        try:
-            value = bytes(encoded(array.read(all_of(array.shape))))
-        except Exception as error:
-            return [failure(node.path, all_of(array.shape), error)]
-        if hasher.plan._keep_values and len(value) <= MAX_VALUE_BYTES:
+        with suppress(ValueError):
+            value = bytes(array.encode(array.read(all_of(array.shape))))
+        if plan._keep_values and 0 < len(value) <= MAX_VALUE_BYTES:
             node.value = value
     if not array.shape:
-        node.content = new(value).digest()
+        node.content = new(value).digest() if value else None
         node.digest = rules.dataset_digest(new, head, (), value, attributes)
-        return []
-    grid = _grid(node.path, array, hasher.plan)
+        return list(array.problems)
+    grid = _grid(node.path, array, plan)
     if grid.total > MAX_BLOCKS:
         cause = f"it would have {grid.total} blocks, and the limit is {MAX_BLOCKS}"
         return [unchecked("unsupported", node.path, cause, "Give a larger block shape.")]
     wanted, table = scope.blocks_to_read(node.path, grid, len(new().digest()))
-    problems = hasher.fill(table, node.path, array, grid, wanted)
-    node.blocks = Blocks(grid.block, bytes(table))
+    job = BlockJob(node.path, array, grid, new, wanted, table)
+    if len(wanted) == grid.total and (stored := array.stored_blocks(grid)) is not None:
+        job.skip_all_but(stored)
+    chunk_bytes = math.prod(array.chunks.block) * array.codec.size if array.chunks else 0
+    job.run(plan if chunk_bytes * _COPIES_OF_A_CHUNK < READ_MEMORY else replace(plan, jobs=1))
+    node.blocks = Blocks(grid.block, bytes(job.table))
     node.digest = rules.dataset_digest(new, head, grid.counts, node.blocks.digests, attributes)
-    return problems
+    return (
+        sorted(array.problems, key=lambda found: found.region or ())[:MAX_LISTED_FINDINGS]
+        or job.problems
+    )
 
 
 def _grid(path: str, array: Array, plan: Plan) -> Grid:

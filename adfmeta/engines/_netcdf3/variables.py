@@ -29,28 +29,28 @@ class _Stored(Array):
     """One variable. `record_size` is the distance between two of its records."""
 
     def __init__(self, file: BinaryIO, variable: Variable, records: int, record_size: int) -> None:
-        super().__init__(variable.dtype, tuple(d.size or records for d in variable.dimensions))
-        self._file, self.begin = file, variable.begin
+        path = child_path("/", variable.name.replace("%", "%25").replace("/", "%2F"))
+        shape = tuple(size or records for _, size in variable.dimensions)
+        super().__init__(path, variable.dtype, shape, None)
+        self._file, self._begin, self.offset = file, variable.begin, variable.begin
         sizes = (*self.shape, self.dtype.itemsize)
         self.strides = [math.prod(sizes[axis + 1 :]) for axis in range(len(self.shape))]
         if _has_records(variable):
             self.strides[0] = record_size
 
     def span(self, region: Region) -> tuple[int, int]:
-        """The file's bytes from the first to the last value of `region`."""
-        start = sum(first * step for (first, _), step in zip(region, self.strides, strict=True))
-        return self.begin + start, self.begin + start + self._length(extents(region))
+        steps = zip(region, self.strides, strict=True)
+        start = self._begin + sum(first * step for (first, _), step in steps)
+        return start, start + self._length(extents(region))
 
-    def read(self, region: Region) -> Values:
+    def values(self, region: Region) -> Values:
         values = np.empty(extents(region), self.dtype)
-        self._read_into(values, self.span(region)[0])
+        self._read_box(values, self.span(region)[0])
         return values
 
     def locate(self, finding: Finding, region: Region) -> Finding:
-        start, stop = self.span(region)
-        ranges = [(start, stop)]
-        has_gaps = stop - start > math.prod(extents(region)) * self.dtype.itemsize
-        if has_gaps and extents(region)[0] <= _LISTED_RANGES:
+        ranges = [self.span(region)]
+        if not self.run_length(region) and extents(region)[0] <= _LISTED_RANGES:
             ranges = [self.span(((row, row + 1), *region[1:])) for row in range(*region[0])]
         return replace(finding, byte_ranges=tuple(ranges))
 
@@ -60,12 +60,12 @@ class _Stored(Array):
         last = sum((size - 1) * step for size, step in zip(shape, steps, strict=True))
         return last + self.dtype.itemsize
 
-    def _read_into(self, values: Values, offset: int) -> None:
+    def _read_box(self, values: Values, offset: int) -> None:
         if self._length(values.shape) == values.nbytes:
             return self._read_run(values, offset)
         steps, row_length = self.strides[-values.ndim :], self._length(values.shape[1:])
         if steps[0] - row_length > _WORTH_SKIPPING or row_length > MIB:
-            read = self._read_run if row_length * len(values) == values.nbytes else self._read_into
+            read = self._read_run if row_length * len(values) == values.nbytes else self._read_box
             for row in range(len(values)):
                 read(values[row, ...], offset + row * steps[0])
             return None
@@ -98,16 +98,15 @@ def hierarchy_of(file: BinaryIO) -> Hierarchy:
         records = max(file_size - first_record, 0) // record_size if in_records else 0
     hierarchy, end = Hierarchy({"/": _root(header)}), header.size
     for variable in header.variables:
-        path = child_path("/", variable.name.replace("%", "%25").replace("/", "%2F"))
         array = _Stored(file, variable, records, record_size)
-        hierarchy.members[path] = member = Member(array=array)
+        hierarchy.members[array.path] = member = Member(array=array)
         if names := [dimension.name for dimension in variable.dimensions]:
             member.add(rules.DIMENSIONS, as_attribute(np.array(names, object)))
         for name, attribute in variable.attributes:
             member.add(name, attribute)
         stop = array.span(all_of(array.shape))[1] if all(array.shape) else variable.begin
         if all(array.shape) and stop > file_size:
-            member.problem = _cut_off(path, array, file_size)
+            member.problem = _cut_off(array, file_size)
         end = max(end, padded(stop))
     if file_size > end:
         hierarchy.notes.append(f"{file_size - end:,} bytes at its end belong to no variable")
@@ -146,12 +145,12 @@ def _require_own_places(header: Header, end_of_record: int) -> None:
         end = stop
 
 
-def _cut_off(path: str, array: _Stored, file_size: int) -> Finding:
+def _cut_off(array: _Stored, file_size: int) -> Finding:
     region = all_of(array.shape)
     if region:
         end_of_first = array.span(((0, 1), *region[1:]))[1]
         whole_rows = max((file_size - end_of_first) // array.strides[0] + 1, 0)
         region = ((whole_rows, array.shape[0]), *region[1:])
     cause = f"the file ends at byte {file_size:,}, before its values {region_text(region)} do"
-    finding = damage(FindingKind.TRUNCATED, path, cause, *array.span(region))
+    finding = damage(FindingKind.TRUNCATED, array.path, cause, *array.span(region))
     return replace(finding, region=region or None)

@@ -21,7 +21,6 @@ from adfmeta.engines._zarr.files import StoreFiles
 
 _OWN_FILES = {2: (".zgroup", ".zattrs", ".zmetadata"), 3: ("zarr.json",)}
 _UNSUPPORTED = (ValueError, TypeError, LookupError, ArithmeticError, ImportError, AttributeError)
-_LONE_ARRAY = "/array"  # a tree's root is a group
 
 
 def hierarchy_of(files: StoreFiles) -> Hierarchy:
@@ -82,7 +81,7 @@ class _Walk:
         else:
             self._found[prefix] = metadata
             if array and not prefix:
-                members["/"], path = Member(), _LONE_ARRAY
+                members["/"], path = Member(), array.path
             if array and (absent := array.absent_text()):
                 self._hierarchy.notes.append(f"{path}: {absent}")
         if member.problem and not prefix:

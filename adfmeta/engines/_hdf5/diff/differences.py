@@ -1,7 +1,9 @@
 """Reading again the few values in which a file differs from another, to say how they differ."""
 
 import math
+from collections import deque
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain, islice
@@ -16,10 +18,11 @@ from adfmeta._digest.elements import Column, Tally, number_type, tally_columns, 
 from adfmeta._digest.equality import Tolerance
 from adfmeta._digest.findings import Finding
 from adfmeta._digest.grid import Region, all_of, extents, hull, overlap
+from adfmeta._digest.migration import Padding
 from adfmeta._digest.tree import Kind, Node
+from adfmeta._interrupts import result_of
 from adfmeta._limits import DIFF_READ_MEMORY
-from adfmeta.engines._arrays.blocks import map_ahead
-from adfmeta.engines._arrays.contents import Array, Hierarchy, encoded, stored_elements
+from adfmeta.engines._arrays.contents import Array, Hierarchy
 from adfmeta.engines._arrays.engine import ArrayEngine
 from adfmeta.engines._base import Engine, Plan, Source
 from adfmeta.engines._hdf5.encoding.datatypes import Codec, Codecs
@@ -66,7 +69,7 @@ class ArrayObjects:
         member = self._members[node.path]
         values = {name: attribute.data for name, attribute in member.attributes.items()}
         array = member.array
-        value = bytes(encoded(array.read(()))) if array and not array.shape else None
+        value = bytes(array.encode(array.read(()))) if array and not array.shape else None
         return replace(node, attribute_values=values, value=value)
 
     def table(self, path: str) -> "Table":
@@ -91,42 +94,27 @@ def objects_of(engine: Engine, source: Source, plan: Plan) -> Iterator[Objects |
 class Table:
     """A dataset whose elements are split into columns, by their HDF5 `datatype` if any."""
 
-    def __init__(self, stored: Storage | Array, codecs: Codecs, datatype: Any) -> None:
-        self._stored, self.codec, self.is_chunked = stored, stored.codec, bool(stored.chunks)
+    def __init__(self, storage: Storage, codecs: Codecs, datatype: Any) -> None:
+        self.storage, self.codec = storage, storage.codec
         self._columns = list(_members(codecs, datatype, 0)) if datatype else [(0, self.codec)]
         is_plain = datatype and any(datatype == standard for standard in _STANDARD_FLOATS)
         self.floats = datatype.dtype if is_plain else None  # if numpy can read them as stored
 
-    def portions(self, region: Region) -> Iterator[Region]:
-        """`region` in parts whose values of variable length fit in memory."""
-        return iter([region]) if isinstance(self._stored, Array) else self._stored.portions(region)
-
     def locate(self, finding: Finding) -> Finding:
         """A finding on a block, with the chunks in it that a store lacks."""
-        if isinstance(self._stored, Array) and self._stored.chunks:
-            return self._stored.locate(finding, finding.region or ())
+        if isinstance(self.storage, Array) and self.storage.chunks:
+            return self.storage.locate(finding, finding.region or ())
         return finding
 
-    def read(self, region: Region) -> Elements:
-        """The elements as stored, or for a type of variable length as encoded."""
-        elements = self._stored.read(region)
-        return stored_elements(elements) if isinstance(self._stored, Array) else elements
-
     def read_rows(self, region: Region) -> Elements:
-        """One bytes object for each element, as `read` gives only for variable-length types."""
-        if self.codec.indirect:
-            return self.read(region)
-        elements = self.read(region).reshape(-1, self.codec.size)
-        return np.array(rows(self.codec.encode(elements)), object)
-
-    def read_encoded(self, region: Region) -> bytes:
-        """The canonical bytes of `region`."""
-        if self.codec.indirect:
-            return b"".join(b"".join(self.read(part).flat) for part in self.portions(region))
-        return bytes(flat(self.codec.encode(self.read(region).reshape(-1, self.codec.size))))
+        """One bytes object for each element, as Storage gives only for variable-length types."""
+        elements, codec = self.storage.read(region), self.codec
+        if codec.indirect:
+            return elements
+        return np.array(rows(codec.encode(elements.reshape(-1, codec.size))), object)
 
     def columns(self, elements: Elements) -> list[Column]:
-        """What `read` gave, or a slice of it, as `tally_columns` takes it."""
+        """What the storage gave, or a slice of it, as `tally_columns` takes it."""
         if elements.dtype == object:
             return [Column(self.codec.signature, elements.ravel())]
         raw, columns = elements.reshape(-1, self.codec.size), []
@@ -155,46 +143,55 @@ def tallies(
 
     def tally_box(neighbours: tuple[Region, list[Region]]) -> list[Tally]:
         box, parts = neighbours
-        before, after = old.read(box), new.read(box)
+        before, after = old.storage.read(box), new.storage.read(box)
         return [tally(part, before[slices(part, box)], after[slices(part, box)]) for part in parts]
 
     if old.codec.indirect or new.codec.indirect:
         for region in regions:
             total = Tally()
-            for portion in old.portions(region):
-                for part in new.portions(portion):
+            for portion in old.storage.portions(region):
+                for part in new.storage.portions(portion):
                     total.add(tally(part, old.read_rows(part), new.read_rows(part)))
                     plan.progress(0)
             yield total
         return
-    is_chunked = old.is_chunked or new.is_chunked  # else a block is best compared while in cache
+    is_chunked = old.storage.chunks or new.storage.chunks  # else a block is best read by itself
     most = DIFF_READ_MEMORY // max(old.codec.size, new.codec.size) if is_chunked else 0
     boxes = _neighbours(regions, most)
     first = list(islice(boxes, _BOXES_AHEAD))
-    for found in map_ahead(tally_box, chain(first, boxes), plan.jobs, len(first)):
-        plan.progress(0)
-        yield from found
+    if len(first) < 2:  # threads would cost more
+        yield from chain.from_iterable(map(tally_box, first))
+        return
+    with ThreadPoolExecutor(plan.jobs) as threads:
+        waiting = deque(threads.submit(tally_box, box) for box in first)
+        while waiting:
+            waiting += (threads.submit(tally_box, box) for box in islice(boxes, 1))
+            yield from result_of(waiting.popleft())
+            plan.progress(0)
 
 
-def is_padded(table: Table, short: Node, long: Node, fill: bytes, plan: Plan) -> bool:
-    """Whether `table`, which is `long`, has the values of `short` and beyond them only `fill`.
+def is_padded(objects: Objects | ArrayObjects, padding: Padding, plan: Plan) -> bool:
+    """Whether the long variable in `objects` has the short one's values, and then only the fill.
 
     The blocks that both have whole are left to their digests.
     """
+    _, _, short, long, fill = padding
     assert short.blocks and plan.algorithm
-    new = hasher_for(plan.algorithm)
+    storage, new = objects.table(long.path).storage, hasher_for(plan.algorithm)
     inner, outer, size = short.grid, long.grid, len(new().digest())
-    if inner.block != outer.block:
-        return False
+
+    def read(region: Region) -> bytes:
+        plan.progress(0)
+        return b"".join(storage.encode(storage.read(part)) for part in storage.portions(region))
+
     for position in outer.positions(all_of(outer.shape)):
         region = outer.region_at(position)
         kept = overlap(region, all_of(inner.shape))
         if kept == region:
             continue
-        plan.progress(0)
         beyond = [region]
         if min(extents(kept)) > 0:
-            digest = new(rules.longs(extents(kept)) + table.read_encoded(kept)).digest()
+            digest = new(rules.longs(extents(kept)) + read(kept)).digest()
             if not short.blocks.digests.startswith(digest, inner.index(position) * size):
                 return False
             beyond = [
@@ -202,7 +199,7 @@ def is_padded(table: Table, short: Node, long: Node, fill: bytes, plan: Plan) ->
                 for axis, (_, stop) in enumerate(region)
                 if kept[axis][1] < stop
             ]
-        if any(table.read_encoded(part) != fill * math.prod(extents(part)) for part in beyond):
+        if any(read(part) != fill * math.prod(extents(part)) for part in beyond):
             return False
     return True
 
