@@ -15,6 +15,7 @@ from adfmeta._errors import AdfmetaError
 from adfmeta._files.listing import is_folder
 from adfmeta._files.names import member_path
 from adfmeta._files.remote import downloaded, is_url, public
+from adfmeta._files.zarr_stores import is_zarr_store
 from adfmeta._graph.stores.embedded import store_quads
 from adfmeta._graph.vocabulary import ADFMETA
 from adfmeta._records.sources import SourceKind, kind_of
@@ -24,6 +25,8 @@ from adfmeta._workers.dispatch import Dispatcher
 from adfmeta._workers.request import Result
 from adfmeta.engines._base import Plan, Source, is_path, source_name
 from adfmeta.engines._registry import HDF5, engine_for
+from adfmeta.engines._zarr.engine import can_read_zarr
+from adfmeta.engines._zarr.layout import ZarrStore
 
 if TYPE_CHECKING:
     import pyoxigraph
@@ -60,7 +63,9 @@ def graph_quads(
 
     if isinstance(source, HasQuads):
         return source._quads()
-    if is_url(source) and not is_folder(source):
+    if is_zarr_store(source) and can_read_zarr():
+        source = ZarrStore(os.fspath(source))
+    elif is_url(source) and not is_folder(source):
         options = {"describing": describing, "whole": whole, "metadata": metadata}
         return _remote_quads(source, format, also_described=also_described, **options)
     kind = kind_of(source)

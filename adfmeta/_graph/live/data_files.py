@@ -8,7 +8,7 @@ from itertools import takewhile
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from adfmeta._digest.algorithms import DIGEST_SIZES
-from adfmeta._digest.tree import Kind, Node, Tree, ancestors
+from adfmeta._digest.tree import Kind, Node, Tree, ancestors, last_name
 from adfmeta._errors import AdfmetaError, DamagedError, UnverifiableError
 from adfmeta._graph.description.metadata import members_by_group
 from adfmeta._graph.description.read_node import Method
@@ -16,6 +16,7 @@ from adfmeta._output import StrPath
 from adfmeta._platform import as_name, as_path
 from adfmeta.engines._base import Engine, Plan
 from adfmeta.engines._registry import engine_for_iri
+from adfmeta.engines._zarr.layout import MARKERS, holds_store
 
 # Takes a canonicalization, a path and a plan, and reads the file, perhaps in another process.
 Read = Callable[[str, str, Plan], Tree]
@@ -31,7 +32,9 @@ class Data:
         self._shown = os.fspath(path)
         if not self._root.exists():
             raise AdfmetaError(f"{self._shown} does not exist", "Name the data's file or folder.")
-        self._is_folder = self._root.is_dir()
+        has_its_files = any(last_name(name) in MARKERS for name in names)
+        is_store = holds_store(str(self._root)) and not has_its_files
+        self._is_folder = self._root.is_dir() and not is_store
         self.names = names if self._is_folder or len(names) < 2 else self._meant(path, names)
 
     def _meant(self, path: StrPath, names: set[str]) -> set[str]:
@@ -151,6 +154,6 @@ class BoundFile:
         changed = max(status.st_ctime_ns, status.st_mtime_ns)
         # A write within the same tick of the file system's clock would leave the times alone.
         tick = _SECOND // 20 if changed % _SECOND else 2 * _SECOND
-        if time.time_ns() - changed < tick:
+        if time.time_ns() - changed < tick or self.location.is_dir():  # a store changes inside
             return object()
         return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
