@@ -33,6 +33,7 @@ from adfmeta.engines._hdf5.diff.twins import Twin, plan_with
 Version = File | Tree  # a file to read, or its record
 Read = Tree | FileReport  # a report for a file that could not be read
 
+_NO_TOLERANCE = "a tolerance applies only to the numbers in HDF5, netCDF and Zarr"
 _WORTH_TWO_WORKERS = MIB  # a smaller file is read before a second worker has started
 
 
@@ -56,28 +57,22 @@ class Comparison:
     def reports(self, pairs: Sequence[Pair]) -> list[FileReport]:
         """One for each pair, in their order."""
         pairs = [Pair(shown, _stamped(old), _stamped(new)) for shown, old, new in pairs]
-        results = [
-            self._compared(pair, *trees)
-            for pair, trees in zip(pairs, self._read_both(pairs), strict=True)
-        ]
-        work = {
-            number: request
-            for number, result in enumerate(results)
-            if isinstance(result, Outcome) and (request := self._second_read(pairs[number], result))
-        }
-        answers = self.dispatcher.each(measure_changes, work.values(), split=False)
-        for (_, answer), (number, request) in zip(answers, work.items(), strict=True):
-            outcome, plan = results[number], request.plan
-            assert isinstance(outcome, Outcome) and isinstance(plan, DiffPlan)
-            assert isinstance(answer, Measured | Outcome)
-            _take(outcome, plan, answer)
-        return [
-            self._finished(result).report(pair.shown) if isinstance(result, Outcome) else result
-            for pair, result in zip(pairs, results, strict=True)
-        ]
+        outcomes = list(map(self._compared, pairs, self._read_both(pairs)))
+        requests = list(map(self._second_read, pairs, outcomes))
+        answers = self.dispatcher.each(measure_changes, filter(None, requests), split=False)
+        measured = iter([answer for _, answer in answers])
+        reports = []
+        for pair, outcome, request in zip(pairs, outcomes, requests, strict=True):
+            if isinstance(outcome, Outcome):
+                if request:
+                    _take(outcome, request.plan, next(measured))
+                outcome = self._ignore.apply(outcome)
+                outcome.ignored += [str(self._tolerance)] if self._tolerance else []
+            reports.append(outcome.report(pair.shown) if isinstance(outcome, Outcome) else outcome)
+        return reports
 
-    def read(self, wanted: Sequence[tuple[Version, Read | None]]) -> list[Read]:
-        """The tree of each file, by the method of the tree beside it."""
+    def read(self, wanted: Sequence[tuple[Version, Read | File | None]]) -> list[Read]:
+        """The tree of each file, by the method of the tree beside it if that is one."""
         keep = self._ignore.bookkeeping  # which compares attributes by value
         work = (
             Request(version, Plan(_keep_values=keep or like.has_values), like)
@@ -97,24 +92,18 @@ class Comparison:
         ]
 
     def _read_both(self, pairs: Sequence[Pair]) -> list[tuple[Read, Read]]:
-        if len(pairs) == 1 and (both := self._read_in_turn(pairs[0])):
-            return [both]
+        if len(pairs) == 1 and (in_turn := self._read_in_turn(pairs[0])):
+            return [in_turn]
         sides = [side for _, old, new in pairs for side in ((old, new), (new, old))]
-        trees = self.read(
-            [(one, other if isinstance(other, Tree) else None) for one, other in sides]
-        )
-        before, after = trees[::2], trees[1::2]
+        trees = self.read(sides)
+        both = list(zip(trees[::2], trees[1::2], strict=True))
         # A seal or a resize may have given one of two files other blocks or another algorithm.
-        again = [
-            number
-            for number, pair in enumerate(pairs)
-            if _are_files(pair) and not _have_one_method(before[number], after[number])
-        ]
-        for number, tree in zip(
-            again, self.read([(pairs[n].new, before[n]) for n in again]), strict=True
+        again = [n for n, pair in enumerate(pairs) if _are_files(pair) and not _are_alike(*both[n])]
+        for n, new in zip(
+            again, self.read([(pairs[n].new, both[n][0]) for n in again]), strict=True
         ):
-            after[number] = tree
-        return list(zip(before, after, strict=True))
+            both[n] = both[n][0], new
+        return both
 
     def _read_in_turn(self, pair: Pair) -> tuple[Read, Read] | None:
         """None unless that is quicker: for small files, or if the first does the second's work."""
@@ -142,28 +131,28 @@ class Comparison:
             return twins
         return []
 
-    def _compared(self, pair: Pair, old: Read, new: Read) -> Outcome | FileReport:
+    def _compared(self, pair: Pair, trees: tuple[Read, Read]) -> Outcome | FileReport:
+        old, new = trees
         if isinstance(old, FileReport):
             return old
         if isinstance(new, FileReport):
             return new
         findings = compare(old, new, with_values=not _are_files(pair))
-        if not findings and _is_link(new) and new.missing_files and not old.missing_files:
+        is_link = new.nodes["/"].kind is Kind.SYMLINK
+        if not findings and is_link and new.missing_files and not old.missing_files:
             message = f"the symbolic link now dangles: {new.missing_files[0]} is gone"
             findings.append(Finding(FindingKind.LINK, "/", message))
         return outcome_of(new, findings, old, how=f"against {self.label}")
 
-    def _second_read(self, pair: Pair, outcome: Outcome) -> Request | None:
-        _, old, new = pair
-        if not (isinstance(old, File) and isinstance(new, File) and outcome.trees):
+    def _second_read(self, pair: Pair, outcome: Outcome | FileReport) -> Request | None:
+        (_, old, new), tolerance = pair, self._tolerance
+        trees = outcome.trees if isinstance(outcome, Outcome) and outcome.findings else None
+        if not (isinstance(old, File) and isinstance(new, File) and trees):
             return None
-        trees, tolerance = outcome.trees, self._tolerance
+        assert isinstance(outcome, Outcome)
         formats = trees.recorded.canonicalization, trees.actual.canonicalization
-        if not (outcome.findings and set(formats) <= ARRAY_FORMATS.keys()):
-            if outcome.findings and tolerance:
-                outcome.notes.append(
-                    "a tolerance applies only to the numbers in HDF5, netCDF and Zarr"
-                )
+        if not set(formats) <= ARRAY_FORMATS.keys():
+            outcome.notes += [_NO_TOLERANCE] if tolerance else []
             return None
         # Those that ignoring restates are no findings of the outcome yet.
         kept = set(self._ignore.apply(outcome).findings)
@@ -178,23 +167,17 @@ class Comparison:
         )
         return Request(new, plan) if plan.changes else None
 
-    def _finished(self, outcome: Outcome) -> Outcome:
-        outcome = self._ignore.apply(outcome)
-        if self._tolerance:
-            outcome.ignored.append(str(self._tolerance))
-        return outcome
 
-
-def _take(outcome: Outcome, plan: DiffPlan, answer: Measured | Outcome) -> None:
+def _take(outcome: Outcome, plan: Plan, answer: object) -> None:
     """Puts the findings of the second read in the place of those that it explains."""
+    assert isinstance(plan, DiffPlan) and isinstance(answer, Measured | Outcome)
     explained = [finding for change in plan.changes for finding in change.findings]
     if isinstance(answer, Outcome):
         if answer.findings[0].kind == FindingKind.UNSTABLE:
             outcome.findings = answer.findings
             return
-        answer = Measured(
-            unmeasured(explained, answer.findings[0].message, plan.tolerance), [], [], []
-        )
+        cause = answer.findings[0].message
+        answer = Measured(unmeasured(explained, cause, plan.tolerance), [], [], [])
     others = set(explained)
     findings = [f for f in outcome.findings if f not in others] + answer.findings
     outcome.findings = sorted(findings, key=lambda finding: path_order(finding.path))
@@ -216,11 +199,8 @@ def _are_files(pair: Pair) -> bool:
     return all(isinstance(side, File) and side.link is None for side in (pair.old, pair.new))
 
 
-def _is_link(tree: Tree) -> bool:
-    return tree.nodes["/"].kind is Kind.SYMLINK
-
-
-def _have_one_method(old: Read, new: Read) -> bool:
+def _are_alike(old: Read, new: Read) -> bool:
+    """Whether the trees were made by one method, so that their digests can be compared."""
     if not (isinstance(old, Tree) and isinstance(new, Tree)):
         return True
     formats = {old.canonicalization, new.canonicalization}

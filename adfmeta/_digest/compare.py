@@ -49,7 +49,12 @@ def compare(recorded: Tree, actual: Tree, *, with_values: bool = True) -> list[F
     findings += _membership(recorded, actual)
     if same_algorithm:
         findings += _unexplained(pairs, findings, actual)
-    findings += _outside_digests(recorded, actual, pairs)
+        findings += (  # no digest covers a virtual dataset's fill value, so it explains none
+            _finding(FindingKind.VALUE, old.path, "its fill value changed", *fill_values)
+            for old, new in pairs
+            if _differ(*(fill_values := (old.fill_value, new.fill_value)))
+        )
+    findings += _user_block_changes(recorded.user_block, actual.user_block)
     if not findings and not has_pairs:
         findings.append(Finding(FindingKind.NO_SUMS, "/", "nothing is recorded", status=_UNCHECKED))
     if with_values and recorded.has_values and actual.has_values:
@@ -96,31 +101,18 @@ def _member_text(root: Node) -> str:
     return f"a symbolic link to {root.target}" if root.kind is Kind.SYMLINK else "a file"
 
 
-def _outside_digests(
-    recorded: Tree, actual: Tree, pairs: list[tuple[Node, Node]]
-) -> Iterator[Finding]:
-    """Changes in what readers see, but no content digest covers."""
-    was, now = recorded.user_block, actual.user_block
-    if was is not None and now is not None and was != now:
-        change = "was added" if not was else "changed" if now else "is missing"
-        yield Finding(
-            FindingKind.USER_BLOCK,
-            "/",
-            f"the user block {change}",
-            expected=was.hex() or None,
-            actual=now.hex() or None,
+def _user_block_changes(was: bytes | None, now: bytes | None) -> Iterator[Finding]:
+    if _differ(was, now):
+        message = "the user block " + (
+            "was added" if not was else "changed" if now else "is missing"
         )
-    if recorded.algorithm != actual.algorithm:
-        return
-    for old, new in pairs:
-        if _differ(old.fill_value, new.fill_value):
-            yield Finding(
-                FindingKind.VALUE,
-                old.path,
-                "its fill value changed",
-                expected=hexadecimal(old.fill_value),
-                actual=hexadecimal(new.fill_value),
-            )
+        yield _finding(FindingKind.USER_BLOCK, "/", message, was, now)
+
+
+def _finding(kind: str, path: str, message: str, was: bytes | None, now: bytes | None) -> Finding:
+    """With the digest that was expected and the one that was found, where there is one."""
+    expected, actual = hexadecimal(was or None), hexadecimal(now or None)
+    return Finding(kind, path, message, expected=expected, actual=actual)
 
 
 def shape_text(shape: Shape | None) -> str:
@@ -167,8 +159,7 @@ def _differ(one: bytes | None, other: bytes | None) -> bool:
 
 def _content_finding(old: Node, new: Node) -> Finding:
     kind, what = ("link", "its mapping to other files") if new.target else ("value", "the value")
-    expected, actual = hexadecimal(old.digest), hexadecimal(new.digest)
-    return Finding(kind, old.path, f"{what} changed", expected=expected, actual=actual)
+    return _finding(kind, old.path, f"{what} changed", old.digest, new.digest)
 
 
 def _attribute_differences(old: Node, new: Node, same_algorithm: bool) -> Iterator[Finding]:
@@ -181,14 +172,9 @@ def _attribute_differences(old: Node, new: Node, same_algorithm: bool) -> Iterat
             change = "was added" if was is None else "is missing"
         elif not (change := _attribute_change(was, now, same_algorithm)):
             continue
-        yield Finding(
-            FindingKind.ATTRIBUTE,
-            old.path,
-            f"attribute {name!r} {change}",
-            attribute=name,
-            expected=hexadecimal(was.digest) if was else None,
-            actual=hexadecimal(now.digest) if now else None,
-        )
+        digests = was and was.digest, now and now.digest
+        found = _finding(FindingKind.ATTRIBUTE, old.path, f"attribute {name!r} {change}", *digests)
+        yield replace(found, attribute=name)
 
 
 def _attribute_change(was: Attribute, now: Attribute, same_algorithm: bool) -> str:
@@ -241,9 +227,7 @@ def block_finding(old: Node, index: int, was: bytes, now: bytes) -> Finding:
     """The finding that block `index` of `old` had the digest `was`, and has `now`."""
     region = old.grid.region(index)
     message = f"block {region_text(region)} changed"
-    return Finding(
-        FindingKind.BLOCK, old.path, message, region=region, expected=was.hex(), actual=now.hex()
-    )
+    return replace(_finding(FindingKind.BLOCK, old.path, message, was, now), region=region)
 
 
 def block_differences(old: Node, new: Node) -> Iterator[Finding]:
@@ -290,14 +274,10 @@ def _membership(recorded: Tree, actual: Tree) -> Iterator[Finding]:
     for node in missing:
         hint = new_places.get(node.digest) if node.digest else None
         message = f"the {node.kind} is missing" + (f"; {hint} has its content" if hint else "")
-        yield Finding(FindingKind.MISSING, node.path, message, expected=hexadecimal(node.digest))
+        yield _finding(FindingKind.MISSING, node.path, message, node.digest, None)
     for node in added:
-        yield Finding(
-            FindingKind.ADDED,
-            node.path,
-            f"{_a(node.kind)} was added",
-            actual=hexadecimal(node.digest),
-        )
+        message = f"{'an' if node.kind[0] in 'aeio' else 'a'} {node.kind} was added"
+        yield _finding(FindingKind.ADDED, node.path, message, None, node.digest)
 
 
 def _has_known_members(group: Node) -> bool:
@@ -305,10 +285,6 @@ def _has_known_members(group: Node) -> bool:
     if group.kind is not Kind.GROUP or group.attributes is None:
         return False
     return not group.problem or any(each.digest is None for each in group.attributes.values())
-
-
-def _a(noun: str) -> str:
-    return f"{'an' if noun[0] in 'aeio' else 'a'} {noun}"
 
 
 def _unexplained(
@@ -359,4 +335,4 @@ def _mismatch(old: Node, new: Node) -> Finding:
         return _content_finding(old, new)
     else:
         kind, message = "digest", "the recorded digest does not follow from what is recorded in it"
-    return Finding(kind, old.path, message, expected=old.digest.hex(), actual=new.digest.hex())
+    return _finding(kind, old.path, message, old.digest, new.digest)

@@ -33,7 +33,7 @@ class Tolerance:
 
     @classmethod
     def of(cls, rtol: float | None, atol: float | None) -> Self | None:
-        """None if neither is given: then every bit counts."""
+        """From a verb's arguments: None if neither is given. Raises for a negative one."""
         for name, value in ("rtol", rtol), ("atol", atol):
             if value is not None and not 0 <= value < math.inf:
                 raise AdfmetaError(f"{name} cannot be {value}", "Give a number of 0 or more.")

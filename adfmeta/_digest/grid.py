@@ -15,7 +15,7 @@ _OTHER_BLOCK_ELEMENTS = 4096
 
 @lru_cache(maxsize=256)
 def default_block_shape(shape: Shape, width: int | None) -> Shape:
-    """`width` is that of an integer or float in bytes, and None for every other type.
+    """The block shape for a dataset. `width` is a number's in bytes, and None for other types.
 
     >>> default_block_shape((5, 300, 400), 4)
     (2, 300, 400)
@@ -29,14 +29,17 @@ def default_block_shape(shape: Shape, width: int | None) -> Shape:
 
 
 def extents(region: Region) -> Shape:
+    """The shape of `region`."""
     return tuple([stop - start for start, stop in region])
 
 
 def all_of(shape: Shape) -> Region:
+    """The region that holds a whole dataset."""
     return tuple((0, size) for size in shape)
 
 
 def overlap(one: Region, other: Region) -> Region:
+    """What both regions hold. If that is nothing, a span may end before it starts."""
     return tuple([(max(a, c), min(b, d)) for (a, b), (c, d) in zip(one, other, strict=True)])
 
 
@@ -49,7 +52,8 @@ def hull(regions: Sequence[Region]) -> Region:
 
 
 def region_text(region: Region) -> str:
-    """
+    """A region as a selection spells it.
+
     >>> region_text(((2, 4), (0, 300)))
     '[2:4,0:300]'
     """
@@ -68,6 +72,7 @@ class Grid:
         self.total = math.prod(self.counts)
 
     def position(self, index: int) -> Shape:
+        """The place of block `index` among the blocks, in each dimension."""
         position = []
         for count in reversed(self.counts):
             index, place = divmod(index, count)
@@ -75,15 +80,18 @@ class Grid:
         return tuple(reversed(position))
 
     def index(self, position: Sequence[int]) -> int:
+        """The number of the block at `position`."""
         index = 0
         for place, count in zip(position, self.counts, strict=True):
             index = index * count + place
         return index
 
     def region(self, index: int) -> Region:
+        """The elements of block `index`."""
         return self.region_at(self.position(index))
 
     def region_at(self, position: Sequence[int]) -> Region:
+        """The elements of the block at `position`."""
         return tuple(
             [
                 (place * step, min((place + 1) * step, size))
@@ -108,7 +116,7 @@ class Grid:
                     break
 
     def positions(self, region: Region) -> Iterator[Shape]:
-        """The blocks that `region` touches, in order."""
+        """The positions of the blocks that `region` touches, in order."""
         spans = [
             range(start // step, -(-stop // step) if stop > start else 0)
             for (start, stop), step in zip(region, self.block, strict=True)
@@ -117,6 +125,7 @@ class Grid:
         return itertools.product(*spans) if all(spans) else iter(())
 
     def touching(self, region: Region) -> Iterator[int]:
+        """The numbers of the blocks that `region` touches, in order."""
         return map(self.index, self.positions(region))
 
     def parts(self, region: Region) -> list[Part]:

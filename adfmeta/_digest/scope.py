@@ -32,6 +32,7 @@ class Scope:
         self._add_chain(group)
 
     def selects(self, path: str) -> bool:
+        """Whether the object at `path` is to be read."""
         return self.is_whole or path in self._selections or self._is_inside(path)
 
     def passes_through(self, path: str) -> bool:

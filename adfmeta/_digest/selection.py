@@ -51,6 +51,7 @@ class Selection:
 
 
 def normal_path(path: str) -> str:
+    """`path` from the root group, without empty names and dots."""
     return "/" + "/".join(name for name in path.split("/") if name not in ("", "."))
 
 

@@ -86,7 +86,8 @@ def _hash_array(
         return [unchecked("unsupported", node.path, cause, "Give a larger block shape.")]
     wanted, table = scope.blocks_to_read(node.path, grid, len(new().digest()))
     job = BlockJob(node.path, array, grid, new, wanted, table)
-    if len(wanted) == grid.total and (stored := array.stored_blocks(grid)) is not None:
+    stored = array.stored_blocks(grid) if len(wanted) == grid.total else None
+    if stored is not None and not stored.all():
         job.skip_all_but(stored)
     chunk_bytes = math.prod(array.chunks.block) * array.codec.size if array.chunks else 0
     job.run(plan if chunk_bytes * _COPIES_OF_A_CHUNK < READ_MEMORY else replace(plan, jobs=1))

@@ -25,6 +25,7 @@ _CHUNKS_TRIED = 16  # before a dataset is given up in which most of them differ
 
 
 def twins(old: Opened, new: Opened) -> Iterator[Twin]:
+    """The datasets of `new` that have most of their stored chunks from those in `old`."""
     for path, after in islice(_objects(new), _OBJECTS_SEARCHED):
         with suppress(*READ_ERRORS):
             before = open_at(old.root, path) if isinstance(after, h5d.DatasetID) else None
