@@ -119,8 +119,8 @@ def _made_up(kept: Path, top: Path, count: int) -> Path:
         draft.unlink(missing_ok=True)
         adfmeta.Archive(draft).init(top, due="100y")
         with Catalogue(draft) as made, Writer(made, made.run("describe", None, None)) as writer:
-            for number in range(count):
-                name = f"q{number // 1000:05}/f{number % 1000:03}.bin"
-                writer.add(NewEntry(name, 2048, os.urandom(32), os.urandom(32)))
+            for folder in range(count // 1000):
+                names = (f"q{folder:05}/f{number:03}.bin" for number in range(1000))
+                writer.add([NewEntry(n, 2048, os.urandom(32), os.urandom(32)) for n in names])
         draft.rename(path)
     return path

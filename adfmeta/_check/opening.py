@@ -63,6 +63,13 @@ def open_record(
                 "A history knows files by their paths from its folder. Use a description instead.",
             )
         record = HistoryRecord(local, signed and signed.path, excludes)  # type: ignore[arg-type]
+    elif kind is SourceKind.CATALOGUE:
+        from adfmeta._records.catalogue.record import CatalogueRecord
+        from adfmeta._records.catalogue.store import Catalogue
+
+        catalogue = stack.enter_context(Catalogue(signed.path if signed else local))  # type: ignore[arg-type]
+        record = CatalogueRecord(catalogue, signed.event if signed else None)
+        record.label = label
     else:
         record = _described_or_listed(signed.path if signed else local, kind, label, stack)
     record.signer = signed.signer if signed else None

@@ -14,9 +14,16 @@ from adfmeta._graph.history.format import is_history
 from adfmeta._graph.history.paths import name_of
 from adfmeta._graph.history.replay import replay
 from adfmeta._graph.history.verify import read_history
+from adfmeta._records.catalogue.signing import write_statement
 from adfmeta._records.checksum_lists import is_checksum_list, listed_trees
 from adfmeta._records.signatures import ssh
-from adfmeta._records.signatures.check import cut_to_signed, is_weak, private_copy, refuse_weak
+from adfmeta._records.signatures.check import (
+    cut_to_signed,
+    is_weak,
+    private_copy,
+    refuse_weak,
+    signed_text,
+)
 from adfmeta._records.signatures.signature_file import (
     Extent,
     Signature,
@@ -24,6 +31,7 @@ from adfmeta._records.signatures.signature_file import (
     signature_path,
     write_signature,
 )
+from adfmeta._records.sources import is_catalogue
 from adfmeta._report.report import Report
 from adfmeta._types import StrPath
 from adfmeta._verbs.validate import validate
@@ -35,8 +43,8 @@ def sign(path: StrPath, *, key: StrPath) -> Report:
     """Write a detached SSH signature, in the namespace "adfmeta", to `path` + ".sig".
 
     Args:
-        path: A description, a checksum list or a history. It is not changed. A history is signed
-            up to its last entry, and may grow afterwards.
+        path: A description, a checksum list, a history or a catalogue. It is not changed. The last
+            two are signed up to their last entry, and may grow afterwards.
         key: A private SSH key, or the public key of one that ssh-agent holds. OpenSSH's
             ssh-keygen does the signing, and asks for a passphrase if the key has one.
 
@@ -66,7 +74,7 @@ def sign(path: StrPath, *, key: StrPath) -> Report:
     with private_copy(path) as copy:
         try:
             what, extent = _checked(copy)
-            signature = Signature(ssh.sign(copy, key), extent)
+            signature = Signature(ssh.sign(signed_text(copy), key), extent)
             if extent and earlier and earlier.is_ssh:
                 _refuse_rewritten(copy, earlier)
         except AdfmetaError as error:
@@ -81,6 +89,9 @@ def sign(path: StrPath, *, key: StrPath) -> Report:
 
 def _checked(copy: Path) -> tuple[str, Extent | None]:
     """What the record holds, in words, and how far a history reaches. Raises if it is unfit."""
+    if is_catalogue(copy):
+        last, _ = write_statement(copy, signed_text(copy))
+        return f"a catalogue up to entry {last}", Extent(last, copy.stat().st_size)
     if is_history(copy):
         report, chain = read_history(copy, keep=True)
         _refuse_faults(report.status, (f"{f.path}: {f.message}" for f in report.findings), "verify")

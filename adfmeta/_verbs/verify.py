@@ -23,7 +23,7 @@ from adfmeta._errors import AdfmetaError, Status
 from adfmeta._files.listing import Choice, as_sources, is_folder
 from adfmeta._files.remote import is_url, public
 from adfmeta._graph.io.formats import format_by_extension
-from adfmeta._records.sources import SourceKind, kind_of
+from adfmeta._records.sources import SourceKind, is_catalogue, kind_of
 from adfmeta._report.audit import RunNote
 from adfmeta._report.report import Report
 from adfmeta._types import DataSource, GraphSource, StrPath
@@ -175,7 +175,10 @@ def run_verify(
 
 def _results(request: VerifyRequest, dispatcher: Dispatcher, stack: ExitStack) -> Iterator[Result]:
     sources, membership, signers = request.sources, request.membership, _signers(request)
-    if request.head is not None or (signers and not request.against and not _are_bags(sources)):
+    are_records = not request.against and (
+        not _are_bags(sources) if signers else all(map(is_catalogue, sources))
+    )
+    if request.head is not None or are_records:
         yield from _records_alone(request)
         return
     notes: list[str] = []
@@ -200,6 +203,7 @@ def _results(request: VerifyRequest, dispatcher: Dispatcher, stack: ExitStack) -
         logbook = Logbook(request.log, dispatcher)
     paths = [each for each in request.against if isinstance(each, str | os.PathLike)]
     outputs = [*membership.outputs, request.log, request.signers, request.revoked, *paths]
+    outputs += (f"{path}-journal" for path in paths)  # a catalogue's, while it is written
     yield from Verification(
         dispatcher,
         records,
@@ -242,8 +246,9 @@ def _refuse_options_for_history(request: VerifyRequest) -> None:
 
 
 def _records_alone(request: VerifyRequest) -> Iterator[FileReport]:
-    """A history against its head, or the signatures of descriptions, lists and histories."""
+    """A catalogue, a history against its head, or the signatures of records."""
     from adfmeta._graph.history.verify import verify_history
+    from adfmeta._records.catalogue.verify import verify_catalogue
     from adfmeta._records.signatures.check import verify_signed
 
     sources, head, signers = request.sources, request.head, _signers(request)
@@ -251,13 +256,13 @@ def _records_alone(request: VerifyRequest) -> Iterator[FileReport]:
         raise AdfmetaError("a head digest belongs to one history", "Name that log alone.")
     for source in sources:
         name = public(source_name(source))
-        if head is not None and not _may_be_history(source):
+        if head is not None and not (is_catalogue(source) or _may_be_history(source)):
             raise AdfmetaError(
                 f"--head is for a history, and {name} is none",
                 "To check data against a known digest, compare it with what `hash` prints.",
             )
         if signers is None:
-            yield verify_history(source, head)
+            yield (verify_catalogue if is_catalogue(source) else verify_history)(source, head)
         elif not is_path(source) or is_url(source) or kind_of(source).is_data:
             raise AdfmetaError(
                 f"{name} is data, which has no signature of its own",

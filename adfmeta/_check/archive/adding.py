@@ -23,7 +23,7 @@ from adfmeta._files.file import SKIP, File
 from adfmeta._files.names import is_among, is_excluded, member_path, normal_form
 from adfmeta._files.remote import is_url
 from adfmeta._graph.run import Run
-from adfmeta._records.catalogue.record import damage_finding, new_entry
+from adfmeta._records.catalogue.record import new_entry
 from adfmeta._records.catalogue.store import MAIN, Catalogue
 from adfmeta._records.catalogue.writer import Change, NewEntry, Writer
 from adfmeta._report.archive import ArchiveReport
@@ -117,6 +117,8 @@ class Adding:
                 raise AdfmetaError(f"there is no {path} to add", "Check the path and --exclude.")
             with suppress(OSError):
                 lists.update(lists_above(self._root, top))
+        if self._catalogue.has_bad_rows:  # a file that seems new may have one of them
+            raise self._catalogue.damage()
         current().expect(total)
         for folder in list(folders):
             while folder:
@@ -133,19 +135,7 @@ class Adding:
                     self._report.counts["young"] += 1
                     self._failed.update(claim.source for claim in self._deposits.of(file.name))
                     return False
-        if self._may_be_known and any(
-            not each.ended for each in self._catalogue.versions(file.name)
-        ):
-            if not self._catalogue.row(MAIN, file.name):  # or another run has just added it
-                self._report.add(FileReport(file.shown, [damage_finding(self._catalogue)]))
-            return False
-        if self._catalogue.has_bad_rows:  # one of them may be this file's
-            raise self._catalogue.damage("rows were edited")
         return True
-
-    @property
-    def _may_be_known(self) -> bool:
-        return self._catalogue.ledger.last_entry > 0
 
     def _report_absent(self, tops: Sequence[str]) -> None:
         """What a list that is new or was given names in `tops`, and is not there."""
@@ -184,11 +174,13 @@ class Adding:
                 if isinstance(answers, AdfmetaError) and not isinstance(answers, FileProblem):
                     raise answers  # not of these files: the cluster is lost
                 digests = [None] * len(batch) if isinstance(answers, AdfmetaError) else answers
+                passed = []
                 for file, found in zip(batch.kept, digests, strict=True):
                     if found is None:
                         rest.add(file)
                     elif len(found) == 2 or self._passes(file, found[2:]):
-                        self._writer.add(NewEntry(file.name, file.size, found[0], found[1]))
+                        passed.append(NewEntry(file.name, file.size, found[0], found[1]))
+                self._writer.add(passed)
 
     def _add_each(self, files: _Spool | list[File]) -> None:
         def algorithms_for(file: File) -> tuple[str, ...]:
@@ -204,7 +196,7 @@ class Adding:
                 elif isinstance(result, tuple) and len(result) == 3:
                     entry, outcome, digests = result
                     if file.link is not None or self._passes(file, digests):
-                        self._writer.add(entry, outcome.findings, outcome.notes)
+                        self._writer.add([entry], outcome.findings, outcome.notes)
                         if outcome.findings or outcome.notes:
                             self._report.add(outcome.report(file.shown))
 

@@ -88,7 +88,9 @@ def plain_digests(
     answers: list[list[bytes] | None] = []
     for name, size, algorithms in batch:
         data = _read(f"{root}/{name}" if os.sep == "/" else member_path(root, name), size)
-        if data is None or engine_of(io.BytesIO(data)) is not PLAIN:
+        stream = io.BytesIO(data or b"")
+        stream.name = name  # a damaged HDT file is known by it
+        if data is None or engine_of(stream) is not PLAIN:
             answers.append(None)
             continue
         others = [hasher_for(algorithm)(data).digest() for algorithm in algorithms]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from adfmeta._check.tasks.byte_digests import pieces
-from adfmeta._digest.findings import Finding, FindingKind, finding_for
+from adfmeta._digest.findings import FileProblem, Finding, FindingKind, finding_for
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta._files import remote
 from adfmeta._files.listing import is_folder, list_files
@@ -19,9 +19,8 @@ from adfmeta._files.names import (
     parent_of,
     place_of,
 )
-from adfmeta._records.bag_tags import DECLARATION, MANIFEST, PAYLOAD, BagTags
-from adfmeta._records.checksum_lists import _algorithm_in_name as algorithm_in_name
-from adfmeta._records.checksum_lists import listed_trees
+from adfmeta._records.bag_tags import DECLARATION, MANIFEST, PAYLOAD, Bag
+from adfmeta._records.checksum_lists import ChecksumList, algorithm_in_name
 
 _SAMPLE = 20  # listed names that are looked for
 
@@ -112,7 +111,11 @@ class Deposits:
     def _read_list(self, path: str, homes: Sequence[str]) -> bool:
         """Its names may start from one of the folders `homes`, or from above that."""
         source = place_of(path)
-        trees = listed_trees(source, source, b"".join(pieces(path)))
+        trees = [
+            each.tree for each in ChecksumList(source, source, b"".join(pieces(path))).entries()
+        ]
+        if unusable := next((tree.findings[0] for tree in trees if tree.findings), None):
+            raise FileProblem(unusable)
         sample = [tree.name for tree in trees[:: -(-len(trees) // _SAMPLE)]]
         cuts = range(min(name.count("/") for name in sample) + 1)
 
@@ -129,7 +132,7 @@ class Deposits:
 
     def _read_bag(self, place: str, home: str) -> None:
         names = [file.name for file in list_files([place]) if not file.obstacle]
-        tags = BagTags(names, lambda name: b"".join(pieces(member_path(place, name))))
+        tags = Bag(names, lambda name: b"".join(pieces(member_path(place, name))))
         if tags.findings:
             self.faults[place] = [finding for each in tags.findings.values() for finding in each]
         for manifest in tags.manifests:

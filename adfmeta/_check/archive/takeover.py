@@ -13,6 +13,7 @@ import pyoxigraph as ox
 
 from adfmeta._check.graph_sources import graph_quads
 from adfmeta._digest.findings import Finding, FindingKind
+from adfmeta._digest.rules import ZARR
 from adfmeta._digest.state import Event, State, Step
 from adfmeta._digest.tree import Tree
 from adfmeta._errors import AdfmetaError, Status, UnverifiableError
@@ -133,13 +134,17 @@ def _add(
 ) -> None:
     """One file, with its earlier versions and its state in each copy."""
     tree, prefix = versions[-1][0], change.ledger.prefix
+    if tree.canonicalization == ZARR and not tree.file_bytes:
+        cause = f"{tree.name} is described as one Zarr store, and a catalogue keeps single files"
+        raise AdfmetaError(cause, "Verify the data, and run `init` without --from.")
     main = known.get(prefix + tree.name, FileHistory())
     entries = [described_entry(each, part) for each, parts in versions for part in parts]
     if main.state.accepted and tree.file_bytes:
         entries[-1] = entries[-1]._replace(blake3=tree.file_bytes.blake3)
     number = 0
-    for new in entries:
-        number = change.insert(new, number, is_ended=new is not entries[-1]).id
+    for new in entries[:-1]:
+        number = change.insert(new, number, is_ended=True).id
+    entry = change.insert(entries[-1], number)
     for copy in change.ledger.roots:
         name = logged_name(copy, tree.name, prefix)
         state, findings = known.get(name, FileHistory()).state, found.get(key_of(name), [])
@@ -158,7 +163,7 @@ def _add(
             text = as_json(
                 finding_dicts(replace(f, status=state.status) for f in findings or [about])
             )
-        change.put(copy, tree.name, number, entries[-1].size, times_of(state), text)
+        change.put(copy, [entry], times_of(state), text)
 
 
 def _doubt(tree: Tree, known: FileHistory) -> Finding | None:

@@ -2,7 +2,6 @@
 
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack
 from datetime import datetime
 from functools import cache, cached_property
 
@@ -25,7 +24,6 @@ from adfmeta._records.catalogue.rows import StoredEntry
 from adfmeta._records.catalogue.store import MAIN, RESTORE, Catalogue
 from adfmeta._records.catalogue.writer import NewEntry
 from adfmeta._records.record import Entry, Record
-from adfmeta._types import StrPath
 from adfmeta.engines._plain import plain_tree
 
 
@@ -67,13 +65,6 @@ def damage_finding(catalogue: Catalogue, what: str = "rows were edited, added or
     """For a file of which a damaged catalogue can say nothing."""
     message = f"the catalogue {catalogue.path} is damaged: {what}. {RESTORE}"
     return Finding(FindingKind.DESCRIPTION, "/", message, status=Status.UNVERIFIABLE)
-
-
-def open_catalogue(path: StrPath, label: str, event: int | None, stack: ExitStack) -> Record:
-    """The record as of an `event`, or of now. It can be used as long as `stack` is open."""
-    record = CatalogueRecord(stack.enter_context(Catalogue(path)), event)
-    record.label = label
-    return record
 
 
 class CatalogueRecord(Record):

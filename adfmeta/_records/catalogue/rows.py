@@ -24,7 +24,8 @@ SCHEMA = (
     "CREATE TABLE entries (id INTEGER PRIMARY KEY, key BLOB, name TEXT, previous INTEGER, "
     "added INTEGER, ended INTEGER, size INTEGER, algorithm TEXT, digest BLOB, blake3 BLOB, "
     "iri TEXT, crc INTEGER, description BLOB)",
-    "CREATE INDEX entries_by_key ON entries (key)",
+    # Each name has one current version, so a file whose state was lost cannot be added anew.
+    "CREATE UNIQUE INDEX entries_by_key ON entries (key, min(ended, 1) * id)",
     "CREATE TABLE states (copy TEXT, key BLOB, name TEXT, entry INTEGER, size INTEGER, times BLOB, "
     "findings TEXT, crc INTEGER, PRIMARY KEY (copy, key)) WITHOUT ROWID",
     "CREATE INDEX open_states ON states (copy, key) WHERE findings != ''",
@@ -79,9 +80,18 @@ class Row(NamedTuple):
         return findings_from(json.loads(self.found or "[]"))
 
 
-def row_crc(copy: str, fields: tuple[Any, ...]) -> int:
-    """`fields` are the values of `ROW_COLUMNS` but the last."""
-    return crc32(_ROW % fields, crc32(copy.encode()))
+def rows_for(
+    copy: str, files: Iterable["Row | StoredEntry"], times: bytes, found: bytes
+) -> list[tuple[Any, ...]]:
+    """The rows of `states` that give these files one state."""
+    start, rows = crc32(copy.encode()), []
+    for file in files:
+        if isinstance(file, Row):
+            fields = file.key, encoded(file.name), file.entry, file.size, times, found
+        else:
+            fields = file.key, file.stored_name, file.id, file.size, times, found
+        rows.append((copy, *fields, crc32(_ROW % fields, start)))
+    return rows
 
 
 def sound_rows(copy: str, page: Iterable[tuple[Any, ...]]) -> Iterator[Row]:

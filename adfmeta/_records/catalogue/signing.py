@@ -2,21 +2,22 @@
 
 from pathlib import Path
 
-from adfmeta._digest.findings import FileProblem
+from adfmeta._graph.vocabulary import PROV
 from adfmeta._records.catalogue.store import Catalogue
-from adfmeta._records.catalogue.verify import verify_catalogue
+from adfmeta._records.catalogue.verify import check_catalogue
 
 
-def statement(copy: Path, event: int | None = None) -> tuple[Path, int, int]:
-    """Write the signed text beside a private copy. Raises FileProblem if that does not verify.
+def write_statement(copy: Path, target: Path, event: int | None = None) -> tuple[int, int]:
+    """Write what is signed of a catalogue's `event`. Returns its number, and that of the last.
 
-    Returns the text's path, the number of its `event`, by default the last, and that of the last.
+    Raises CatalogueDamage unless all of the catalogue verifies.
     """
-    if findings := verify_catalogue(copy).findings:
-        raise FileProblem(findings[0])
     with Catalogue(copy) as catalogue:
+        for finding in check_catalogue(catalogue).findings:
+            raise catalogue.damage(finding.message)
         last = catalogue.head.number
         signed = catalogue.event(min(event or last, last))
-    path = copy.parent.with_name("statement")
-    path.write_bytes(f"adfmeta catalogue, event {signed.number}: {signed.digest}\n".encode())
-    return path, signed.number, last
+    started = signed.header["started"]
+    line = f'<urn:adfmeta:event:{signed.digest}> <{PROV}startedAtTime> "{started}" .\n'
+    target.write_bytes(line.encode())
+    return signed.number, last

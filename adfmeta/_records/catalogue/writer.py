@@ -29,7 +29,7 @@ from adfmeta._records.catalogue.rows import (
     encoded,
     finding_dicts,
     key_for,
-    row_crc,
+    rows_for,
     state_in,
     times_of,
 )
@@ -100,11 +100,12 @@ class Writer:
         self._wait(Change.check, row, [finding], (), False)
 
     def add(
-        self, new: NewEntry, findings: Sequence[Finding] = (), notes: Sequence[str] = ()
+        self, files: list[NewEntry], findings: Sequence[Finding] = (), notes: Sequence[str] = ()
     ) -> None:
-        """A new file. If another run has recorded it meanwhile, that entry stays."""
-        self._size += len(new.description)
-        self._wait(Change.add, new, findings, notes)
+        """New files. Where another run has recorded one meanwhile, that entry stays."""
+        self._size += sum(len(new.description) for new in files)
+        self._files += len(files)
+        self._wait(Change.add, files, findings, notes)
 
     def accept(self, old: Row | None, new: NewEntry | None, changes: Sequence[Finding]) -> None:
         """Put `new` in the place of `old`, and of an entry that has its name."""
@@ -203,8 +204,19 @@ class Change:
 
     def pass_all(self, rows: Sequence[Row]) -> None:
         """See `Writer.passed`."""
+        alike: dict[bytes, list[Row]] = {}
         for row in rows:
-            self.check(row, (), ())
+            if self._is_shared or row.found:
+                self.check(row, (), ())
+            else:
+                alike.setdefault(row.times, []).append(row)
+        for times, group in alike.items():
+            size = sum(row.size for row in group)
+            self.ledger.count(self._copy, times, -len(group), -size)
+            self.ledger.sums["states"] -= sum(row.crc for row in group)
+            self.put(self._copy, group, _after(times, self._passed, self._now))
+            self._intact += [row.entry for row in group]
+            self.counts.update(intact=len(group), bytes=size)
 
     def check(
         self, row: Row, findings: Sequence[Finding], notes: Sequence[str], is_full: bool = True
@@ -229,26 +241,24 @@ class Change:
             is_news = status is Status.DAMAGED
             found = as_json(finding_dicts([*findings, *([] if is_news else _kept(row, findings))]))
         self._count(row, -1)
-        self.put(row.copy, row.name, row.entry, row.size, times, found, row.key)
+        self.put(row.copy, [row], times, found)
         self.counts[status] += is_full
         self.counts["bytes"] += 0 if findings else row.size
 
-    def add(self, new: NewEntry, findings: Sequence[Finding], notes: Sequence[str]) -> None:
-        """See `Writer.add`. Reading the file was its first check."""
-        if self._is_shared and self._catalogue.row(MAIN, new.name):
-            return
-        entry = self.insert(new)
-        damage = _damage(findings)
+    def add(self, files: list[NewEntry], findings: Sequence[Finding], notes: Sequence[str]) -> None:
+        """See `Writer.add`. Reading the files was their first check."""
+        if self._is_shared:
+            files = [new for new in files if not self._catalogue.row(MAIN, new.name)]
+        entries, damage = list(map(self.insert, files)), _damage(findings)
         changed = _after(_NEVER, Event(Step.CHANGED, self._started), self._now)
         read = Event(Step.DAMAGED, self._now, True) if damage else self._passed
         found = as_json(finding_dicts(damage)) if damage else b""
-        for copy in self.ledger.roots:
-            state = (_after(changed, read, self._now), found) if copy == MAIN else (changed, b"")
-            self.put(copy, new.name, entry.id, new.size, *state, entry.key)
-        if findings or notes:
+        self.put(MAIN, entries, _after(changed, read, self._now), found)
+        for copy in self.ledger.roots.keys() - {MAIN}:
+            self.put(copy, entries, changed)
+        for entry in entries if findings or notes else ():
             self._result(entry.id, findings=finding_dicts(findings), notes=notes)
-        self.ledger.refused.pop(new.name, None)
-        self.counts["added"] += 1
+        self.counts["added"] += len(entries)
 
     def accept(self, old: Row | None, new: NewEntry | None, changes: Sequence[Finding]) -> None:
         """See `Writer.accept`. Damage in another copy stays open until that is checked."""
@@ -261,7 +271,7 @@ class Change:
         earlier = self._end(old.name) if old else {}
         accepted, number = finding_dicts(changes), old.entry if old else 0
         if new:
-            number = self.insert(new, number).id
+            number = (entry := self.insert(new, number)).id
             for copy in self.ledger.roots:
                 was = earlier.get(copy)
                 step = Step.ACCEPTED if copy == MAIN else Step.CHANGED
@@ -270,8 +280,7 @@ class Change:
                     read = Event(Step.INTACT, state_in(times).accepted, True)
                     times = times_of(state_in(times).after(read))
                 found = was.found if was and copy != MAIN else b""
-                self.put(copy, new.name, number, new.size, times, found)
-            self.ledger.refused.pop(new.name, None)
+                self.put(copy, [entry], times, found)
         self._result(number, accepted=accepted)
         self.counts["accepted"] += 1
 
@@ -284,6 +293,7 @@ class Change:
         """Add a version, without its states."""
         name, size, digest, blake3, algorithm, iri, description = new
         self.ledger.last_entry += 1
+        self.ledger.refused.pop(name, None)
         place = self.ledger.last_entry, key_for(name), encoded(name), previous, self._number, 0
         entry = StoredEntry(*place, size, algorithm, digest, blake3, iri, description)
         self._added.update(text := entry.text)
@@ -295,20 +305,13 @@ class Change:
         return entry
 
     def put(
-        self,
-        copy: str,
-        name: str,
-        entry: int,
-        size: int,
-        times: bytes,
-        found: bytes,
-        key: bytes = b"",
+        self, copy: str, files: Sequence[Row | StoredEntry], times: bytes, found: bytes = b""
     ) -> None:
-        """Store a state that is new, or whose old row was counted out."""
-        fields = key or key_for(name), encoded(name), entry, size, times, found
-        self._rows.append((copy, *fields, crc := row_crc(copy, fields)))
-        self.ledger.sums["states"] += crc
-        self.ledger.count(copy, times, 1, size)
+        """Give files one state. They have none yet, or their old rows were counted out."""
+        rows = rows_for(copy, files, times, found)
+        self._rows += rows
+        self.ledger.sums["states"] += sum(row[-1] for row in rows)
+        self.ledger.count(copy, times, len(rows), sum(file.size for file in files))
         if len(self._rows) >= _COMMIT_FILES:
             self._flush()
 
@@ -316,7 +319,7 @@ class Change:
         """None of its files has been checked yet."""
         self.ledger.roots[copy] = root
         for row in self._catalogue.rows(MAIN):
-            self.put(copy, row.name, row.entry, row.size, _NEVER, b"", row.key)
+            self.put(copy, [row], _NEVER)
 
     def drop_copy(self, copy: str) -> None:
         """Its checks stay among the events."""

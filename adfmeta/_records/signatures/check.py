@@ -25,6 +25,9 @@ from adfmeta._graph.history.read import last_head, reading
 from adfmeta._graph.history.verify import verify_history
 from adfmeta._graph.vocabulary import PROV
 from adfmeta._limits import MIB
+from adfmeta._records.catalogue.signing import write_statement
+from adfmeta._records.catalogue.store import Catalogue
+from adfmeta._records.catalogue.verify import verify_catalogue
 from adfmeta._records.signatures import ssh
 from adfmeta._records.signatures.signature_file import (
     Signature,
@@ -32,6 +35,7 @@ from adfmeta._records.signatures.signature_file import (
     read_signature,
     signature_path,
 )
+from adfmeta._records.sources import is_catalogue
 from adfmeta._types import StrPath
 from adfmeta.engines._base import open_input
 
@@ -41,11 +45,15 @@ _WEAK_ALGORITHMS = ("crc32", "md2", "md4", "md5", "sha1", "ripemd160")
 
 
 class Signed(NamedTuple):
-    """`path` is a copy under the same name. Of a history it holds only the signed entries."""
+    """`path` is a copy under the same name. Of a history it holds only the signed entries.
+
+    Of a catalogue, only what it held after the event `event` is signed.
+    """
 
     path: Path
     signer: str
     notes: list[str]
+    event: int | None = None
 
 
 @contextmanager
@@ -54,7 +62,10 @@ def private_copy(path: StrPath) -> Iterator[Path]:
     with TemporaryDirectory(prefix="adfmeta-") as folder:
         copy = Path(folder, "copy", os.path.basename(path))
         copy.parent.mkdir()
-        if is_history(path):
+        if is_catalogue(path):
+            with Catalogue(path) as catalogue:
+                catalogue.copy_to(copy)
+        elif is_history(path):
             with reading(path) as content:  # waits for an entry that is being written
                 copy.write_bytes(content)
         else:
@@ -79,12 +90,18 @@ def signed_copy(path: StrPath, signers: Signers | StrPath) -> Iterator[Signed]:
             raise ssh.unverifiable(f"{name} is not signed: there is no {signature_path(path)}")
         try:
             notes = cut_to_signed(copy, signature)
-            signer = _signer(copy, _beside(copy, signature), trust, notes)
+            signer = _signer(signed_text(copy), _beside(copy, signature), trust, notes)
         except FileProblem as problem:
             verdict = "does not match" if problem.status is Status.DAMAGED else "cannot be trusted"
             message = f"the signature of {name} {verdict}: {problem.finding.message}"
             raise FileProblem(replace(problem.finding, message=message)) from None
-        yield Signed(copy, signer, [f"{name} is {note}" for note in notes])
+        event = signature.extent.entry if signature.extent else None
+        yield Signed(copy, signer, [f"{name} is {note}" for note in notes], event)
+
+
+def signed_text(copy: Path) -> Path:
+    """The file that the signature of a `private_copy` is on. A catalogue has one beside it."""
+    return copy.parent.with_name("statement.nt") if is_catalogue(copy) else copy
 
 
 def download_signature(url: str, path: str) -> None:
@@ -113,6 +130,12 @@ def cut_to_signed(copy: Path, signature: Signature) -> list[str]:
     stored = _beside(copy, signature)
     if not signature.is_ssh:
         raise _damaged("its .sig file is no SSH signature, or is broken")
+    if is_catalogue(copy):
+        event = signature.extent.entry if signature.extent else None
+        event, last = write_statement(copy, signed_text(copy), event)
+        if ssh.matches(signed_text(copy), stored):
+            return [_extent_note(event, last)]
+        raise _damaged("it is an older or another catalogue than the one that was signed")
     if not is_history(copy):
         if ssh.matches(copy, stored):
             return []
@@ -141,7 +164,10 @@ def cut_to_signed(copy: Path, signature: Signature) -> list[str]:
 def verify_signed(path: StrPath, signers: Signers | StrPath, head: str | None = None) -> FileReport:
     """A report on the signature of a record. Of a history, on the chain of entries too."""
     report = FileReport(os.fspath(path), checked="its signature")
-    if is_history(path):
+    if is_catalogue(path):
+        if (report := verify_catalogue(path, head)).findings:
+            return report
+    elif is_history(path):
         report = verify_history(path, head)
     try:
         with signed_copy(path, signers) as signed:
