@@ -145,7 +145,7 @@ class Adding:
             if not sources or not ("" in tops or is_among(name, tops)):
                 continue
             if next(self._catalogue.rows(MAIN, name), None):
-                self._report.counts["known"] += sources[0] in self._given
+                self._report.counts.update("known" for each in sources[:1] if each in self._given)
             elif not (self._deposits.exists(name) or is_excluded(name, self._policy.excludes)):
                 finding = replace(MISSING, message=f"the file is missing: {sources[0]} lists it")
                 self._report.add(FileReport(member_path(self._root, name), [finding]))

@@ -15,6 +15,7 @@ import pyoxigraph as ox
 from adfmeta._digest.findings import FindingKind
 from adfmeta._digest.outcome import Checked, FileReport, Outcome
 from adfmeta._errors import Json
+from adfmeta._graph.description.fingerprint import Settings
 from adfmeta._graph.description.write import TurtleFragment, describe_turtle, fragment_of
 from adfmeta._graph.history.entry import EntryWriter
 from adfmeta._graph.history.format import HISTORY, Entry, Head
@@ -49,9 +50,10 @@ def catalogue_quads(path: StrPath) -> Iterator[ox.Quad]:
 
 
 def description_turtle(catalogue: Catalogue, names: Iterable[str]) -> Iterator[bytes]:
-    """A description of the current versions of just these files."""
+    """A description of the current versions of just these files, for a bag."""
     record = CatalogueRecord(catalogue)
-    *text, _ = _turtle(record, (_fragment(record, record.stored(name)[-1]) for name in names))
+    fragments = (_fragment(record, record.stored(name)[-1]) for name in names)
+    *text, _ = _turtle(record, fragments, Settings(folder="data"))
     return iter(text)  # without the digest that promises our layout, which older entries may lack
 
 
@@ -83,9 +85,9 @@ def _description_quads(record: CatalogueRecord) -> Iterator[ox.Quad]:
     yield from read_own_turtle(map(str.encode, retired))
 
 
-def _turtle(record: CatalogueRecord, fragments: Iterable[TurtleFragment]) -> Iterator[bytes]:
+def _turtle(record: CatalogueRecord, fragments: Iterable[TurtleFragment], settings: Settings | None = None) -> Iterator[bytes]:
     run = replace(record.run_of(1), action="describe")
-    return describe_turtle(fragments, run, None, record.settings)
+    return describe_turtle(fragments, run, None, settings or record.settings)
 
 
 def _fragment(record: CatalogueRecord, entry: StoredEntry) -> TurtleFragment:
