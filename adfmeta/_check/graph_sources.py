@@ -73,6 +73,10 @@ def graph_quads(
         from adfmeta._graph.history.verify import history_quads
 
         return history_quads(source, format)
+    if kind is SourceKind.CATALOGUE:
+        from adfmeta._records.catalogue.rdf import catalogue_quads
+
+        return catalogue_quads(source)
     if kind is SourceKind.STORE:
         return store_quads(source)
     if not kind.is_data:

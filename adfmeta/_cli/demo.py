@@ -10,7 +10,7 @@ def demo(
         str | None, Argument(metavar="[FOLDER]", help="Where to keep the sample files.")
     ] = None,
 ) -> None:
-    """Show the main job from start to end on a sample, and an ontology at work.
+    """Show the main job from start to end on a sample, an ontology at work, and an archive.
 
     Example: adfmeta demo sample
     """

@@ -31,7 +31,9 @@ def data(tmp_path):
     for folder in "a", "b":
         os.makedirs(top / folder)
         for number in range(3):
-            (top / folder / f"{folder}{number}.csv").write_bytes(f"{folder},{number}\n".encode() * 9)
+            (top / folder / f"{folder}{number}.csv").write_bytes(
+                f"{folder},{number}\n".encode() * 9
+            )
     with h5py.File(top / "a/run.h5", "w") as file:
         file["x"] = np.arange(100.0)
     return top

@@ -39,7 +39,9 @@ def used(archive, data, mirror):
 def test_it_is_a_record(used, data, mirror):
     assert adfmeta.verify(data, against=used)
     assert adfmeta.verify(data / "a/run.h5", against=used, deep=True)
-    assert [f.status for f in adfmeta.verify(mirror, against=used).files if f.findings] == ["damaged"]
+    assert [f.status for f in adfmeta.verify(mirror, against=used).files if f.findings] == [
+        "damaged"
+    ]
     assert adfmeta.diff(used, data)
     assert not adfmeta.diff(used, mirror)
 
@@ -47,7 +49,9 @@ def test_it_is_a_record(used, data, mirror):
 def test_it_is_a_valid_graph_for_the_named_queries(used):
     assert adfmeta.validate(used)
     assert len(adfmeta.query(used, "gaps")) == 0
-    assert [row["path"] for row in adfmeta.query(used, "failed-checks")] == ["copy://mirror/a/a0.csv"]
+    assert [row["path"] for row in adfmeta.query(used, "failed-checks")] == [
+        "copy://mirror/a/a0.csv"
+    ]
     paths = [row["path"] for row in adfmeta.query(used, "file-history", file="b/moved.csv")]
     assert (paths[0], paths.count("b/b0.csv")) == ("b/b0.csv", 3)
     who = "SELECT DISTINCT ?u ?h { ?e adfmeta:reason 'nightly' ; adfmeta:osUser ?u ; adfmeta:host ?h }"
@@ -67,7 +71,9 @@ def test_rdf_and_back_loses_nothing(used, data, extension):
     assert now.policy | {"head": ""} == was.policy | {"head": ""}
     for name, archive in ("one.nt", used), ("two.nt", again):
         adfmeta.convert(archive, name)
-    assert {text for text in triples("one.nt") - triples("two.nt") if "Catalogue" not in text} == set()
+    assert {
+        text for text in triples("one.nt") - triples("two.nt") if "Catalogue" not in text
+    } == set()
 
 
 def test_a_large_description_has_several_lists_and_any_cut_shows(archive, data, monkeypatch):

@@ -222,7 +222,10 @@ def test_each_copy_has_its_own_state(archive, data, mirror):
     flip(data / "b/b0.csv")
     assert archive.audit(copy="mirror").counts["intact"] == 5
     files = archive.audit(all=True).to_dict()["files"]
-    assert [(f["name"], f["good_copies"]) for f in files] == [*[("b/b0.csv", 0)] * 2, ("a/a0.csv", 1)]
+    assert [(f["name"], f["good_copies"]) for f in files] == [
+        *[("b/b0.csv", 0)] * 2,
+        ("a/a0.csv", 1),
+    ]
     archive.accept(data / "b/b0.csv", reason="meant")
     assert open_files(archive.audit()) == {("mirror", "a/a0.csv"): "damaged"}
     with pytest.raises(AdfmetaError, match="overlaps"):

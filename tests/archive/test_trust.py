@@ -138,7 +138,9 @@ def test_a_kill_at_any_point_leaves_it_whole(archive, data):
     codes = set()
     for steps in random.Random(2).sample(range(10, 900), 8):
         shutil.copy("start.db", archive)
-        codes.add(subprocess.run([sys.executable, "-c", KILLED, str(steps)], check=False).returncode)
+        codes.add(
+            subprocess.run([sys.executable, "-c", KILLED, str(steps)], check=False).returncode
+        )
         assert adfmeta.verify(archive), steps
         assert archive.accept(data, reason="moved")
         assert archive.add()

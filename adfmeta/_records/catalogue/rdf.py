@@ -85,7 +85,9 @@ def _description_quads(record: CatalogueRecord) -> Iterator[ox.Quad]:
     yield from read_own_turtle(map(str.encode, retired))
 
 
-def _turtle(record: CatalogueRecord, fragments: Iterable[TurtleFragment], settings: Settings | None = None) -> Iterator[bytes]:
+def _turtle(
+    record: CatalogueRecord, fragments: Iterable[TurtleFragment], settings: Settings | None = None
+) -> Iterator[bytes]:
     run = replace(record.run_of(1), action="describe")
     return describe_turtle(fragments, run, None, settings or record.settings)
 
