@@ -88,10 +88,8 @@ def _write_list(source: GraphSource | DataSource, output: StrPath, format: str |
     from adfmeta._check.opening import record_label
     from adfmeta._graph.description.contents import Contents
 
-    contents, graph = (
-        Contents.of(graph_quads(source, format, describing=False)),
-        record_label(source),
-    )
+    contents = Contents.of(graph_quads(source, format, describing=False))
+    graph = record_label(source)
     trees = {name: contents.summary(name) for name in contents.names()}
     # A list would pass on an edited or cut description as if it were sound.
     own = (f for tree in trees.values() for f in tree.findings if f.kind == FindingKind.DESCRIPTION)

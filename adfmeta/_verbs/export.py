@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import groupby
 from typing import Any, NamedTuple
 from urllib.parse import parse_qs
 
@@ -119,9 +120,12 @@ class Export:
 
     def _send(self, source: Any) -> Iterator[ExportedGraph]:
         kind = kind_of(source)
+        if kind is SourceKind.CATALOGUE:
+            yield from self._stream(source)
+            return
         is_file = kind is SourceKind.DOCUMENT and not is_url(source) and os.path.isfile(source)
         if is_file and not self.check:
-            with suppress(SyntaxError):  # the general reader explains
+            with suppress(SyntaxError, MemoryError):  # the general reader copes, or explains
                 if parts := merging.unparsed_parts(Document(source)):
                     count = merging.merge(self._store, merging.SHARED, parts, self.replace)
                     yield ExportedGraph(SHARED_GRAPH, count)
@@ -140,6 +144,17 @@ class Export:
                 yield self._put(
                     ox.NamedNode(f"{SHARED_GRAPH}-{content_digest(triples)[:32]}"), triples
                 )
+
+    def _stream(self, catalogue: Any) -> Iterator[ExportedGraph]:
+        """Its description, and then its history. Only a check holds them in memory."""
+        statements = (quad.triple for quad in graph_quads(catalogue))
+        for graph, stream in groupby(statements, merging.graph_for):
+            triples = (list if self.check else iter)(stream)
+            parts = merging.parts_of(triples)
+            count = merging.merge(self._store, graph, parts, self.replace, _SENT_AT_ONCE)
+            if isinstance(triples, list):
+                _compare(self._store, graph, triples)
+            yield ExportedGraph(graph.value, count)
 
     def _read(self, source: Any) -> dict[Any, list[ox.Triple]]:
         """The triples of each graph in `source`."""

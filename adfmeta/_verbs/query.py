@@ -179,6 +179,9 @@ def _store_in_place(sources: Sequence[Any], opened: ExitStack, notes: list[str])
 def _quads_of(source: Any, format: str | None, notes: list[str], **options: bool) -> Iterator[Any]:
     """With the RDF of a folder's ADF files. A history that does not verify adds to `notes`."""
     quads, kind = graph_quads(source, format, **options), kind_of(source)
+    if kind is SourceKind.CATALOGUE:  # it raises for its own faults
+        yield from quads
+        return
     adf_files: list[str] = []
     history = []
     for quad in noting_adf_files(quads, adf_files) if kind is SourceKind.FOLDER else quads:

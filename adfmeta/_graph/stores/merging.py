@@ -17,11 +17,11 @@ from typing import Any, NamedTuple, Protocol
 
 import pyoxigraph as ox
 
-from adfmeta._graph.description.own_turtle import OwnTurtle
+from adfmeta._graph.description.write import TEXT_DIGEST
 from adfmeta._graph.history.format import HISTORY, entry_of
 from adfmeta._graph.inference.statements import serialized
 from adfmeta._graph.io.document import Document
-from adfmeta._graph.io.formats import HDT, N_TRIPLES
+from adfmeta._graph.io.formats import HDT, N_TRIPLES, TRIG, TURTLE
 from adfmeta._graph.io.load import read_own_ntriples
 from adfmeta._graph.stores.embedded import HISTORY_GRAPH, SENT_PARTS, SHARED_GRAPH
 from adfmeta._graph.vocabulary import ADFMETA, RDF
@@ -56,12 +56,15 @@ def growing_graph(triples: list[ox.Triple]) -> ox.NamedNode | None:
     """The graph for descriptions alone, or for one history alone. None for anything else."""
     if any(ox.BlankNode in (type(triple.subject), type(triple.object)) for triple in triples):
         return None  # it would be added again each time
-    entries = map(entry_of, {str(triple.subject)[1:-1] for triple in triples})
-    history, *others = {entry and entry.history for entry in entries}
-    if history and not others:
-        return ox.NamedNode(HISTORY_GRAPH + history)
-    is_description = any(triple.predicate.value == _FINGERPRINT for triple in triples)
-    return SHARED if is_description and not others else None
+    graph, *others = set(map(graph_for, triples))
+    is_known = graph != SHARED or any(triple.predicate.value == _FINGERPRINT for triple in triples)
+    return graph if is_known and not others else None
+
+
+def graph_for(triple: ox.Triple) -> ox.NamedNode:
+    """The growing graph for one statement of a description or a history."""
+    entry = entry_of(str(triple.subject)[1:-1])
+    return ox.NamedNode(HISTORY_GRAPH + entry.history) if entry else SHARED
 
 
 def parts_of(triples: Iterable[ox.Triple]) -> Parts:
@@ -78,8 +81,12 @@ def unparsed_parts(document: Document) -> Parts | None:
         text = b"".join(ntriples_chunks(document.path_or_bytes()))
     elif document.format is N_TRIPLES:
         text = b"".join(document.chunks())
-    elif OwnTurtle.of(document):
-        header, _, text = b"".join(document.chunks()).partition(b"\n\n")
+    elif document.format in (TURTLE, TRIG):
+        # Its last line shows whether its layout is still ours.
+        text, _, digest = b"".join(document.chunks()).rpartition(TEXT_DIGEST)
+        if digest != f"{sha256(text).hexdigest()}\n".encode():
+            return None
+        header, _, text = text.partition(b"\n\n")
         files = re.split(rb"\n(?=@prefix file: )", text)
         return Parts(files, partial(ox.parse, format=ox.RdfFormat.TURTLE), header + b"\n")
     else:

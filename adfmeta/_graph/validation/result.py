@@ -31,8 +31,8 @@ class Violation:
     path: str | None = field(default=None, kw_only=True)
     predicate: str | None = field(default=None, kw_only=True)
     value: str | None = field(default=None, kw_only=True)
-    shape: str | None = field(default=None, kw_only=True)
-    constraint: str | None = field(default=None, kw_only=True)
+    shape: str | None = field(default=None, kw_only=True, compare=False)
+    constraint: str | None = field(default=None, kw_only=True, compare=False)
 
     def to_dict(self) -> dict[str, Json]:
         """The violation as `--json` prints it."""

@@ -320,7 +320,8 @@ def _record(
     owner_of = owners(index, files) if results else {}
     referrers = cache(index.referrers)
     seen = set()
-    for violation, result, triples in results:
+    # Of violations that say the same, the one that stays must not depend on the engine.
+    for violation, result, triples in sorted(results, key=lambda each: repr(each[0]), reverse=True):
         answer._results[result] = triples
         if violation.file is None and violation.node in owner_of:
             file, path, _ = owner_of[violation.node]

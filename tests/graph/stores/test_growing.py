@@ -151,3 +151,18 @@ def test_named_queries_give_the_same_rows_on_a_server(folder, server):
         query(endpoint, "a.ttl", text=ALL)
     with pytest.raises(AdfmetaError, match="answered 404"):
         query(server.replace("/store", "/none"), text=ALL, source_format="sparql")
+
+
+def test_a_catalogue_is_exported_in_batches_and_only_once(folder, sent, monkeypatch):
+    monkeypatch.setattr("adfmeta._verbs.export._SENT_AT_ONCE", 300)
+    assert run("archive", "init", "c.db", "a").returncode == 0
+    first = export("c.db", to="store", check=True)
+    assert len(first) == 2 and max(sent) < first[0].triples
+    sent.clear()
+    assert export("c.db", to="store") == first and sent == []
+    (folder / "a" / "1.csv").rename(folder / "a" / "moved.csv")
+    assert run("archive", "accept", "c.db", "a/1.csv", "--reason", "tidied").returncode == 0
+    export("c.db", to="store", check=True)
+    for source in "c.db", "store":
+        answer = query(source, named="file-history", bind={"file": "moved.csv"})
+        assert (answer[0].path, answer[-1].reason, answer.notes) == ("1.csv", "tidied", [])
