@@ -138,7 +138,8 @@ class Ignore:
             if not all(map(self._covers, [path, *links.other_paths(path)])):
                 kept += _unproven_value(path, trees)
         kept.sort(key=lambda finding: path_order(finding.path))
-        said = [f"ignored differences in {some_of(map(place_of, dropped))}"] if dropped else []
+        places = ("the format" if place == "/" else place for place in map(place_of, dropped))
+        said = [f"ignored differences in {some_of(places)}"] if dropped else []
         if retyped := books.migration.retyped:
             said.append(f"equal by value, in another type: {some_of(map(place_of, retyped))}")
         return kept, [*said, *notes.values()]
