@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pyoxigraph as ox
 import pytest
+from archive_support import flip, open_files
+from support import DATA
 
 import adfmeta
 from adfmeta import Archive, Status
 from adfmeta._records.catalogue import rdf
-from archive_support import flip, open_files
-from support import DATA
 
 pytestmark = pytest.mark.slow
 
@@ -48,14 +48,17 @@ def test_it_is_a_record(used, data, mirror):
 
 def test_it_is_a_valid_graph_for_the_named_queries(used):
     assert adfmeta.validate(used)
-    assert len(adfmeta.query(used, "gaps")) == 0
-    assert [row["path"] for row in adfmeta.query(used, "failed-checks")] == [
+    assert len(adfmeta.query(used, named="gaps")) == 0
+    assert [str(row.path) for row in adfmeta.query(used, named="failed-checks")] == [
         "copy://mirror/a/a0.csv"
     ]
-    paths = [row["path"] for row in adfmeta.query(used, "file-history", file="b/moved.csv")]
+    paths = [
+        str(row.path)
+        for row in adfmeta.query(used, named="file-history", bind={"file": "b/moved.csv"})
+    ]
     assert (paths[0], paths.count("b/b0.csv")) == ("b/b0.csv", 3)
-    who = "SELECT DISTINCT ?u ?h { ?e adfmeta:reason 'nightly' ; adfmeta:osUser ?u ; adfmeta:host ?h }"
-    assert len(adfmeta.query(used, who)) == 1
+    who = "SELECT DISTINCT ?u ?h { ?e adfmeta:osUser ?u ; adfmeta:host ?h }"
+    assert len(adfmeta.query(used, text=who)) == 1
 
 
 @pytest.mark.parametrize("extension", ["nt", "ttl", "hdt"])
@@ -105,7 +108,7 @@ def test_flat_files_are_taken_over_whole_with_their_open_damage(data):
     adfmeta.convert(archive, "all.nt")
     assert triples("data.ttl") | triples("log.nt") <= triples("all.nt")
     assert adfmeta.validate(archive)
-    assert len(adfmeta.query(archive, "file-history", file="data/a/a1.csv")) == 3
+    assert len(adfmeta.query(archive, named="file-history", bind={"file": "data/a/a1.csv"})) == 3
 
 
 def test_records_that_do_not_verify_are_not_taken_over(data):

@@ -10,11 +10,11 @@ import unicodedata
 
 import h5py
 import pytest
+from archive_support import flip, kinds, open_files, sql
+from support import posix_only, run
 
 import adfmeta
 from adfmeta import AdfmetaError, Archive, Status
-from archive_support import flip, kinds, open_files, sql
-from support import posix_only, run
 
 pytestmark = pytest.mark.slow
 

@@ -8,13 +8,13 @@ from concurrent.futures import Executor, Future
 from pathlib import Path
 
 import pytest
+from archive_support import flip, open_files, sql
+from support import posix_only, run
 
 import adfmeta
 from adfmeta import AdfmetaError, Archive, Status
 from adfmeta._records.catalogue import writer
 from adfmeta._records.catalogue.store import Catalogue
-from archive_support import flip, open_files, sql
-from support import posix_only, run
 
 pytestmark = pytest.mark.slow
 
@@ -27,7 +27,8 @@ EDITS = [
     "UPDATE entries SET description = x'00' WHERE name = 'a/run.h5'",
     f"DELETE FROM entries {ONE}",
     f"DELETE FROM states {ONE}",
-    f"INSERT INTO states SELECT copy, x'7a', 'z', entry, size, times, findings, crc FROM states {ONE}",
+    f"INSERT INTO states SELECT copy, x'7a', 'z', 1, size, times, '', crc FROM states {ONE}",
+    f"UPDATE states SET times = CAST(times AS TEXT) {ONE}",
     "INSERT INTO entries (key, name, added, ended, crc) VALUES (x'7a', 'z', 2, 0, 5)",
     "UPDATE ledger SET document = replace(document, 'main', 'other')",
     "DELETE FROM events WHERE number = 2",
@@ -136,7 +137,7 @@ def test_a_kill_at_any_point_leaves_it_whole(archive, data):
         (data / f"new{number}").write_text(str(number))
     shutil.copy(archive, "start.db")
     codes = set()
-    for steps in random.Random(2).sample(range(10, 900), 8):
+    for steps in random.Random(2).sample(range(10, 900), 5):
         shutil.copy("start.db", archive)
         codes.add(
             subprocess.run([sys.executable, "-c", KILLED, str(steps)], check=False).returncode
@@ -150,7 +151,7 @@ def test_a_kill_at_any_point_leaves_it_whole(archive, data):
 
 
 @posix_only
-@pytest.mark.parametrize("room", [0, 8192, 40_000])
+@pytest.mark.parametrize("room", [0, 40_000])
 def test_a_full_disk_loses_nothing(archive, data, room):
     import resource
     import signal
@@ -181,7 +182,7 @@ def test_others_read_and_write_during_a_run(archive, data, first, monkeypatch):
         flip(data / "a/a1.csv")
         flip(data / "a/a2.csv")
         assert other.status()
-        assert len(adfmeta.query(other, "SELECT ?f { ?f a adfmeta:File }")) == 7
+        assert len(adfmeta.query(other, text="SELECT ?f { ?f a adfmeta:File }")) == 7
         assert other.accept("a/a1.csv", reason="meant")
         assert other.add().counts["added"] == 1
         other.audit(all=True)

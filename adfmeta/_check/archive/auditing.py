@@ -24,6 +24,7 @@ from adfmeta._files.listing import member_file
 from adfmeta._files.names import is_clutter, is_excluded, member_path
 from adfmeta._files.remote import is_url
 from adfmeta._graph.run import Run
+from adfmeta._records.catalogue.ledger import Tally
 from adfmeta._records.catalogue.record import CatalogueRecord, damage_finding
 from adfmeta._records.catalogue.rows import Row, StoredEntry
 from adfmeta._records.catalogue.store import Catalogue
@@ -94,13 +95,27 @@ class CopyAudit:
                 self._compare_listing()
                 writer.commit_waiting()
                 self._check_within_budget(began)
+                writer.commit_waiting()
                 self._catalogue.require_sound()
+                self._require_none_left()
             except AdfmetaError as error:
                 if writer.has_failed:
                     raise
                 problem = str(error)
             writer.then(partial(self._note_problem, problem))
         self.counts += writer.counts
+
+    def _require_none_left(self) -> None:
+        """The ledger knows what is due. A row that SQLite no longer finds must not pass for fine."""
+        is_cut = self.counts["deferred"] and min(self._bytes, self._seconds) < math.inf
+        left = (t for t in self._due_tallies() if t.status is Status.INTACT)
+        has_left = any(tally.checked != self._started for tally in left)
+        if has_left and not (is_cut or self._catalogue.was_written_by_others):
+            raise self._catalogue.damage("files that are due cannot be found in it")
+
+    def _due_tallies(self) -> list[Tally]:
+        tallies = self._catalogue.ledger.tallies_of(self._copy)
+        return [tally for tally in tallies if is_due(tally.checked, self._due, self._started)]
 
     def _note_problem(self, problem: str | None, change: Change) -> None:
         since = change.ledger.problems.pop(self._copy, [self._started])[0]
@@ -166,8 +181,7 @@ class CopyAudit:
 
     def _check_within_budget(self, began: float) -> None:
         """Open damage gets at most half of the budget, or it could keep all else unchecked."""
-        tallies = list(self._catalogue.ledger.tallies_of(self._copy))
-        due = [t for t in tallies if is_due(t.checked, self._due, self._started)]
+        due = self._due_tallies()
         current().expect(int(min(sum(tally.size for tally in due), self._bytes)))
         # The checks get half the time at least, however long it took to list the files.
         seconds = max(self._seconds - (time.monotonic() - began), self._seconds / 2)

@@ -22,7 +22,6 @@ from adfmeta._graph.history.format import HISTORY, Entry, Head
 from adfmeta._graph.history.paths import key_of
 from adfmeta._graph.history.summary import Version
 from adfmeta._graph.io.load import read_own_turtle
-from adfmeta._graph.io.turtle import literal
 from adfmeta._graph.vocabulary import ADFMETA, DEFAULT_BASE, RDF
 from adfmeta._records.catalogue.record import CatalogueRecord, fragment_in, iri_of
 from adfmeta._records.catalogue.rows import StoredEntry, StoredEvent, findings_from
@@ -59,20 +58,8 @@ def description_turtle(catalogue: Catalogue, names: Iterable[str]) -> Iterator[b
 
 def _description_quads(record: CatalogueRecord) -> Iterator[ox.Quad]:
     """Each list of files follows the files of the next, so that a cut anywhere shows."""
-    retired: list[str] = []
-
-    def fragments() -> Iterator[TurtleFragment]:
-        entries = (entry for entry in record.catalogue.entries() if entry.added <= record.event)
-        for _, alike in groupby(entries, attrgetter("key")):
-            versions = list(alike)
-            if versions[-1].is_current(record.event):
-                yield from (_fragment(record, version) for version in versions)
-                continue
-            for version in versions:  # as statements, they would make the file a missing one
-                text = literal(b"".join(_turtle(record, [_fragment(record, version)])).decode())
-                retired.append(f"<{iri_of(version)}> <{ADFMETA}retiredDescription> {text} .\n")
-
-    rest, held = fragments(), list[ox.Quad]()
+    rest = (_fragment(record, entry) for entry in _versions(record, are_retired=False))
+    held: list[ox.Quad] = []
     for first in rest:
         listed, held = held, []
         for quad in read_own_turtle(_turtle(record, chain([first], islice(rest, _LISTED)))):
@@ -82,7 +69,19 @@ def _description_quads(record: CatalogueRecord) -> Iterator[ox.Quad]:
                 yield quad
         yield from listed
     yield from held
-    yield from read_own_turtle(map(str.encode, retired))
+    retired = ox.NamedNode(ADFMETA + "retiredDescription")
+    for entry in _versions(record, are_retired=True):  # as statements, it would be a missing file
+        text = b"".join(_turtle(record, [_fragment(record, entry)])).decode()
+        yield ox.Quad(ox.NamedNode(iri_of(entry)), retired, ox.Literal(text))
+
+
+def _versions(record: CatalogueRecord, *, are_retired: bool) -> Iterator[StoredEntry]:
+    """All versions of the names that are no longer in the archive, or of the others."""
+    entries = (entry for entry in record.catalogue.entries() if entry.added <= record.event)
+    for _, alike in groupby(entries, attrgetter("key")):
+        versions = list(alike)
+        if versions[-1].is_current(record.event) is not are_retired:
+            yield from versions
 
 
 def _turtle(

@@ -100,6 +100,8 @@ def _of_states(catalogue: Catalogue) -> Iterator[str]:
             actual.sums["states"] += row.crc
         else:
             yield f"the state of {_shown(values[1])} in the copy {_shown(copy)} was edited or added"
+    if catalogue.sql("SELECT 1 FROM states WHERE typeof(times) != 'blob' LIMIT 1"):
+        yield "a state's times have another type"
     lacking = (
         "SELECT CAST(name AS BLOB) FROM entries e WHERE ended = 0 AND NOT EXISTS (SELECT 1 FROM "
         "states s WHERE copy = ? AND s.key = e.key AND entry = id)"
