@@ -106,7 +106,7 @@ class CopyAudit:
         self.counts += writer.counts
 
     def _require_none_left(self) -> None:
-        """The ledger knows what is due. A row that SQLite no longer finds must not pass for fine."""
+        """The ledger knows what is due. A row that SQLite cannot find must not pass for fine."""
         is_cut = self.counts["deferred"] and min(self._bytes, self._seconds) < math.inf
         left = (t for t in self._due_tallies() if t.status is Status.INTACT)
         has_left = any(tally.checked != self._started for tally in left)
