@@ -137,7 +137,9 @@ def test_the_readme_links_each_page():
 
 
 def test_the_table_of_kinds_has_just_those_of_the_source():
-    listed = [kind for row in rows_of("commands.md", "Kinds of finding") for kind in names_in(row[0])]
+    listed = [
+        kind for row in rows_of("commands.md", "Kinds of finding") for kind in names_in(row[0])
+    ]
     source = "".join(map(text_of, (ROOT / "adfmeta").rglob("*.py")))
     named = {FindingKind[name] for name in re.findall(r"FindingKind\.([A-Z_]+)", source)}
     spelled = re.findall(r'(?:[fF]inding|Violation)\(\s*"([a-z-]+)"', source)
