@@ -1,4 +1,4 @@
-"""Every limit on size, nesting and time. docs/formats.md lists them for users."""
+"""Every limit on size, nesting and time. docs/limits.md lists them for users."""
 
 MIB = 1 << 20
 GIB = 1 << 30

@@ -1,4 +1,4 @@
-"""All that is RDF. docs/graph-model.md explains the graphs themselves.
+"""All that is RDF. docs/description-format.md and docs/history-format.md define our graphs.
 
 `description` turns digest trees into triples and back, and `history` keeps the audit log. Both
 record the `run` that made them, in the terms of `vocabulary`. `io` reads and writes the RDF

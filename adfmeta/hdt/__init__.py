@@ -1,6 +1,6 @@
 """Read and write HDT, the compact binary form of an RDF graph, with every CRC checked.
 
-`Reader` searches a file, and `write` makes one. docs/hdt.md has examples.
+`Reader` searches a file, and `write` makes one. docs/python.md has examples.
 
 Behind them, `_format` has one module for each structure of the format, and `_triple_finder`
 matches patterns of ids. `_bulk` and `_ntriples` convert whole graphs, and `_table` serves

@@ -1,4 +1,4 @@
-"""ASDF: each block against the MD5 in its header. docs/containers.md has the rules."""
+"""ASDF: each block against the MD5 in its header. docs/formats.md has the rules."""
 
 import errno
 from collections.abc import Iterable, Iterator

@@ -1,4 +1,4 @@
-"""Cryptdatum 1.0.0-rc.1, a draft. docs/containers.md gives each choice made in reading it."""
+"""Cryptdatum 1.0.0-rc.1, a draft. docs/formats.md gives each choice made in reading it."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace

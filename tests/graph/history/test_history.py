@@ -52,7 +52,7 @@ def blocks(log):
 
 
 def redigested(block):
-    """The rule of docs/history-and-queries.md, written a second time."""
+    """The rule of docs/history-format.md, written a second time."""
     *lines, last = block.splitlines(keepends=True)
     digest = hashlib.sha256(b"".join(sorted(lines))).hexdigest()
     return b"".join(lines) + re.sub(rb'"\w+"', b'"%s"' % digest.encode(), last)

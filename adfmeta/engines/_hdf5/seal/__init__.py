@@ -1,4 +1,4 @@
-"""The check sums inside an HDF5 file. docs/seals.md describes what is stored.
+"""The check sums inside an HDF5 file. docs/algorithm.md describes what is stored.
 
 The entry points are `create.seal`, `remove.unseal`, `verify.check_seal` and `update.edit.editing`.
 
