@@ -59,7 +59,7 @@ def run(folder: Path) -> Iterator[Figure]:
 
 def _beside(work: str, path: Path, script: str) -> Iterator[Figure]:
     os.sync()  # writing the data back would take a core from the measurement
-    ours, peer = in_turns([ADFMETA, "hash", path], [sys.executable, "-c", script, path])
+    ours, peer = in_turns([ADFMETA, "hash", path], [sys.executable, "-c", script, path], repeats=2)
     yield time_ratio(work, ours.seconds, "the script", peer.seconds)
     yield memory_ratio(work, ours, "the script", peer)
 

@@ -13,7 +13,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from adfmeta._check.merge import merge
-from adfmeta._check.zarr_stores import joining_stores, with_stores
+from adfmeta._check.zarr_stores import joining_stores
 from adfmeta._digest.findings import FileProblem, Finding, FindingKind, finding_for
 from adfmeta._digest.outcome import FileReport, Outcome
 from adfmeta._digest.tree import Kind, Tree, hexadecimal, last_name
@@ -112,7 +112,6 @@ def match(
     dispatcher: Dispatcher,
 ) -> Iterator[Job | Result]:
     """The jobs, and the results that need no check. Without records, each file is a job."""
-    sources = with_stores(sources, records, if_unknown=not records)
     if not records:
         yield from map(Job, list_files(sources, membership.outputs, membership.choice))
         return

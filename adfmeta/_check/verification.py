@@ -20,6 +20,7 @@ from adfmeta._check.links import mark_covered
 from adfmeta._check.matching import Job, Membership, is_named_alike, match, unverifiable
 from adfmeta._check.options import announce
 from adfmeta._check.tasks.verify import Method, Undecided, check_bytes, verify_file
+from adfmeta._check.zarr_stores import with_stores
 from adfmeta._digest.findings import Finding, FindingKind
 from adfmeta._digest.outcome import FileReport, Outcome
 from adfmeta._digest.tree import Tree, hexadecimal
@@ -87,6 +88,7 @@ class Verification:
         for record in self._records:
             files = list_files(sources, self._membership.outputs, self._membership.choice)
             record.fit_to(place_of(file.source) for file in files)
+        sources = with_stores(sources, self._records, if_unknown=not self._records)
         if schedule:
             yield from self._audit(sources, auditor)
         else:

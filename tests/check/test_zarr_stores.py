@@ -120,6 +120,12 @@ def test_inside_a_folder_or_with_a_folders_options_its_files_stay_single():
         assert names(adfmeta.describe(STORE, jobs=1, **options)) == names("store-as-folder.ttl")
 
 
+def test_without_a_record_a_store_is_read_through():
+    assert [finding.kind for finding in adfmeta.verify(STORE, jobs=1).findings] == ["no-sums"]
+    CHUNK.write_bytes(b"cut")
+    assert adfmeta.verify(STORE, jobs=1).status == "damaged"
+
+
 def test_a_zip_file_is_checked_by_its_bytes_and_then_by_its_content():
     adfmeta.describe(shutil.make_archive("a.zarr", "zip", STORE), output="zip.ttl", jobs=1)
     assert verify("a.zarr.zip", "zip.ttl").files[0].bytes == "same"

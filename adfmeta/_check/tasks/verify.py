@@ -251,6 +251,8 @@ def _judge_bytes(outcome: Outcome, request: Request, exact: bool, content_is_equ
             "its bytes were not compared, as --exact asks. That takes a closed file, and a "
             "description with its bytes: verify it without --exact, then describe it again."
         )
+        if is_store_folder(request.file.source):
+            message = "--exact compares bytes, and a Zarr store's are not recorded. Leave it out."
         outcome.findings.append(
             Finding(FindingKind.BYTES, "/", message, status=Status.UNVERIFIABLE)
         )

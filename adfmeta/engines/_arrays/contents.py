@@ -74,7 +74,7 @@ class Array(Storage, ABC):
         if isinstance(error, AttributeError | ImportError | NotImplementedError):  # not of the data
             cause = f"{what} was not read: {error}"
             return unchecked(FindingKind.UNSUPPORTED, self.path, cause, "Update zarr.")
-        message = f"{what} cannot be decoded: {error}. Restore it from a copy."
+        message = f"{what} cannot be decoded: {str(error).rstrip('.')}. Restore it from a copy."
         return Finding(FindingKind.CORRUPT, self.path, message, region=region or None)
 
 

@@ -68,7 +68,7 @@ class Header:
     def _require(self, size: int) -> None:
         if self.size + size > self._file_size:
             cause = f"the file ends inside its header, which asks for {size:,} more bytes"
-            raise FileProblem(damage(FindingKind.TRUNCATED, "/", cause, self.size, self._file_size))
+            raise FileProblem(damage(FindingKind.TRUNCATED, "/", cause, 0, self._file_size))
         if self.size + size > MAX_NETCDF_HEADER_BYTES:
             raise UnverifiableError(
                 f"its header claims more than the limit of {MAX_NETCDF_HEADER_BYTES:,} bytes",
