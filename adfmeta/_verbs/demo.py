@@ -52,7 +52,7 @@ def _show(folder: Path, shorten: Callable[[str], str]) -> Report:
     def say(text: object) -> None:
         print("\n".join(map(printable, shorten(str(text)).split("\n"))), flush=True)
 
-    run, graph, damaged, ontology, rules = (folder / name for name in _FILES)
+    run, graph, damaged, ontology, rules = (folder / name for name in _FILES[:5])
     write_sample(run)
     say(f"{run} is a made-up chromatography run.\n\n$ adfmeta describe {run} -o {graph}")
     say(f"root digest {describe(run, output=graph).report.files[0].digest}")
