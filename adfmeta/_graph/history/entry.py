@@ -27,6 +27,7 @@ from adfmeta._limits import MAX_LOGGED_FINDINGS
 from adfmeta.engines._base import BlockShape
 
 CHECKS = ("verify", "repair")  # the actions that make no version
+_is_iri = re.compile(r"[A-Za-z][\w+.-]*:[\w.~!$&'()*+,;=:@/?#%\[\]-]*", re.ASCII).fullmatch
 _is_hex = re.compile(r"(?:[0-9a-f]{2})+").fullmatch
 
 
@@ -118,8 +119,8 @@ class EntryWriter:
                     before = after  # sealing changes no data, so this shows as a gap
                 before = self._add_version(result, key_of(name), before, after, latest)
             self._text(result, digestBefore=before, digestAfter=after)
-            if file._outcome.version:
-                self._join(run, result, file._outcome.version, latest.get(key_of(name)))
+            if described := _described_version(action, file):
+                self._join(run, result, described, latest.get(key_of(name)))
             if value := (before or after) if action in CHECKS else after:
                 self._say(result, "adfmeta:rootValue", binary_literal(bytes.fromhex(value)))
             self._flags(result, isGone=_is_gone(file))
@@ -262,6 +263,13 @@ def _has_version(action: str, file: FileReport) -> bool:
         return False
     is_partly_described = action == "describe" and file.status is Status.UNVERIFIABLE
     return file.status is Status.INTACT or is_partly_described
+
+
+def _described_version(action: str, file: FileReport) -> str | None:
+    """None for a file that `describe` did not take in, and for an IRI that no line could hold."""
+    version = file._outcome.version
+    is_refused = any(each.kind in (FindingKind.GAP, FindingKind.OPEN) for each in file.findings)
+    return version if _is_iri(version or "") and (action in CHECKS or not is_refused) else None
 
 
 def _differs_unasked(

@@ -1,14 +1,16 @@
 """A description and its history as one PROV-O graph, and the values that a history keeps."""
 
 import hashlib
+from contextlib import suppress
 from datetime import UTC, datetime
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 import rdflib
 
-from adfmeta import Status, describe, edit, query, seal, validate, verify
+from adfmeta import AdfmetaError, Status, describe, edit, query, seal, validate, verify
 from adfmeta._graph.history.validation import log_validation
 from adfmeta._graph.run import Run
 
@@ -95,6 +97,7 @@ def test_a_named_agent_has_one_iri():
     describe("data", output="d.ttl", log="log.ttl", agent="robot", base="urn:lab:")
     agents = [set(graph_of(f).objects(None, PROV.wasAssociatedWith)) for f in ("d.ttl", "log.ttl")]
     assert len(agents[0] & agents[1]) == 1
+    assert [row.agent for row in query("d.ttl", "log.ttl", named="file-history")] == ["robot"]
 
 
 def test_a_store_may_say_more_of_an_agent_but_not_swap_it(tmp_path):
@@ -110,6 +113,19 @@ def test_a_revision_outlasts_a_new_description_of_the_same_version():
     first = revised()
     describe("data", output="d.ttl")
     assert list(graph_of("d.ttl").objects(None, PROV.wasRevisionOf)) == [first]
+
+
+def test_a_version_that_was_refused_was_not_generated():
+    describe("data", output="d.ttl", log="log.ttl")
+    set_vial(8)
+    Path("data/notes.txt").write_text("so that something is described")
+    with suppress(AdfmetaError):
+        describe("data", output="again.ttl", log="log.ttl")
+    graph = graph_of("d.ttl", "again.ttl", "log.ttl")
+    generated = set(graph.objects(None, PROV.generated))
+    assert len(generated) == 2 and all(
+        (each, PROV.wasGeneratedBy, None) in graph for each in generated
+    )
 
 
 def values():
