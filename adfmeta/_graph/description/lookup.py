@@ -33,7 +33,7 @@ class _LookupIndex(Index, ABC):
         self.is_looking_up = bool(self.some_having("adfmeta:fingerprint", 1))
 
     def load_all(self) -> None:
-        self.is_looking_up = False
+        self.is_looking_up, self.methods = False, {}
 
     def values(self, subject: str, predicate: str) -> Sequence[str]:
         if predicate in self._loaded or not self._may_look_up(predicate):

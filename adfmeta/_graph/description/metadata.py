@@ -100,7 +100,7 @@ def _one_literal(values: list[Value] | None, shape: Shape) -> str | None:
     if isinstance(whole, str):
         return value_literal(whole)
     if isinstance(whole, float):
-        return f'"{_as_json(whole)}"^^xsd:double'
+        return f'"{_NOT_FINITE.get(repr(whole), whole)}"^^xsd:double'
     if isinstance(whole, int):
         return str(whole).lower()
     try:

@@ -32,6 +32,13 @@ class Method(NamedTuple):
 
 def read_method(index: Index, methods: Sequence[str]) -> Method:
     """What the nodes `methods` say together."""
+    if (key := tuple(methods)) not in index.methods:
+        index.methods[key] = _read_method(index, key)
+    found: Method = index.methods[key]
+    return found
+
+
+def _read_method(index: Index, methods: Sequence[str]) -> Method:
     # In the specification's oldest form, the method is the algorithm itself.
     iris = index.across(methods, "adf-audit:hasDigestAlgorithm") or [
         method for method in methods if method.startswith((LC_HASH, LOC_HASH))
@@ -80,7 +87,6 @@ class NodeReader:
         self._index = index
         self._tree = tree
         self._is_ours = is_ours
-        self._methods: dict[tuple[str, ...], Method] = {}
         self._attributes: dict[str, tuple[str, Attribute]] = {}
         self.path = "/"
 
@@ -160,10 +166,7 @@ class NodeReader:
         return self._digest_value(self._index.across(digests, "adf-audit:digestValue"))
 
     def _method(self, digests: Sequence[str]) -> Method | None:
-        key = tuple(self._index.across(digests, "adf-audit:hasDigestMethod"))
-        method = self._methods.get(key)
-        if method is None:
-            method = self._methods[key] = read_method(self._index, key)
+        method = read_method(self._index, self._index.across(digests, "adf-audit:hasDigestMethod"))
         tree = self._tree
         if not method.algorithms and self._is_ours:
             self.fault("names no algorithm for this digest")

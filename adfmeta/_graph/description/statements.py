@@ -39,6 +39,7 @@ class Index:
         self._inverse: dict[str, dict[str, list[str]]] = {}
         # Values need their datatypes, so these objects are kept as terms too.
         self.value_terms: dict[str, set[tuple[str, Any]]] = {}
+        self.methods: dict[tuple[str, ...], Any] = {}  # as read, since most digests share a few
         self._fill(quads)
 
     def load_all(self) -> None:
@@ -49,7 +50,7 @@ class Index:
 
     @without_collection()
     def _fill(self, quads: Iterable[Any]) -> None:
-        self._by_name, self._inverse = {}, {}
+        self._by_name, self._inverse, self.methods = {}, {}, {}
         by_predicate: dict[str, _Values] = {}
         value_predicates: set[str] = set()
         strings: dict[str, str] = {}

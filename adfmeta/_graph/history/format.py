@@ -28,6 +28,7 @@ _OPENING = re.compile(b"<(%s)> " % _ENTRY + re.escape(f"<{RDF}type> <{PROV}Activ
 _CLOSING = re.compile(rb'<(%s)> %s "([0-9a-f]{64})" \.' % (_ENTRY, DIGEST_PREDICATE))
 _AS_SUBJECT = re.compile(rb'(?:[\r\n][ \t]*<|"@id": ?"|about=")%s(?:>\s+[<\w]|")' % _ENTRY)
 _SUBJECT = re.compile(f"({_ENTRY.decode()})(?:#.*)?")
+_CATALOGUE = re.compile(rb"(?:adfmeta|vocab):Catalogue\b")
 _WINDOW = 1 << 16
 
 
@@ -106,16 +107,19 @@ def is_history(path: StrPath) -> bool:
 
 
 def holds_history(content: Content) -> bool:
-    """Whether the start or the end of a file names an entry, in any encoding and RDF syntax."""
-    start = content[:_WINDOW]
+    """Whether the start or the end of a file names an entry, in any encoding and RDF syntax.
+
+    A catalogue's RDF has entries too, but says first what it is.
+    """
+    start, end = content[:_WINDOW], content[-_WINDOW:]
     if start.startswith(b"\x1f\x8b"):
         try:
-            return _names_entry(zlib.decompressobj(31).decompress(start, _WINDOW))
+            start, end = zlib.decompressobj(31).decompress(start, _WINDOW), b""
         except zlib.error:
             return False
-    return not start.startswith(b"\x89HDF") and (
-        _names_entry(start) or _names_entry(content[-_WINDOW:])
-    )
+    if start.startswith(b"\x89HDF") or _CATALOGUE.search(start.partition(b"HistoryEntry")[0]):
+        return False
+    return _names_entry(start) or _names_entry(end)
 
 
 def _names_entry(window: bytes) -> bool:
