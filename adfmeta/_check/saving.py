@@ -42,7 +42,8 @@ def describe_and_save(
         update = _Update(request, run, results)
         old, logbook = _earlier_description(request, stack), None
         if request.update and not old and os.path.exists(request.output or ""):
-            results.add(RunNote(f"{request.output} was empty, so all files are taken as they are"))
+            note = f"{request.output} was empty, so all files are taken as they are"
+            results.add(RunNote(note, needs_action=True))
         if request.log is not None:
             from adfmeta._check.logbook import Logbook
 
