@@ -13,14 +13,14 @@ from adfmeta._limits import STALL_TIMEOUT
 
 def verify(
     paths: Annotated[
-        list[str], Argument(metavar="PATH...", help="Files, folders, URLs, bags or a history.")
+        list[str], Argument(metavar="PATH...", help="Data, URLs, bags, a history or a catalogue.")
     ],
     against: Annotated[
         list[str] | None,
         Option(
             "--against",
             metavar="RECORD",
-            help="A description, checksum list or history, not the sums in the file. May repeat.",
+            help="A description, list, history or catalogue, not the file's own sums. May repeat.",
         ),
     ] = None,
     only: Annotated[
@@ -73,7 +73,7 @@ def verify(
     html: shared.Html = None,
     head: Annotated[
         str | None,
-        Option("--head", metavar="DIGEST", help="For a history: the head that you kept elsewhere."),
+        Option("--head", metavar="DIGEST", help="Of a history or catalogue, as you kept it."),
     ] = None,
     log: shared.Log = None,
     agent: shared.Agent = None,

@@ -187,7 +187,8 @@ class ArchiveReport:
                     why = f" ({who}: {each['reason']})" if each["reason"] else ""
                     yield f"  {word} {each['time']}: {each['name']}: {each['what']}{why}"
         if self.action != "status":
-            yield f"{self.action}: {counts_text(self.counts)}"
+            is_empty = self.action == "init" and not self.counts
+            yield f"{self.action}: {'0 recorded' if is_empty else counts_text(self.counts)}"
         for copy in self.copies:
             parts = [f"{n:,} {s} ({size_text(copy.bytes[s])})" for s, n in copy.files.items() if n]
             oldest = f"; oldest check {copy.oldest_check}" if copy.oldest_check else ""

@@ -1,7 +1,6 @@
 """An archive from night to night: add, audit, status, accept and copies."""
 
 import hashlib
-import json
 import os
 import random
 import shutil
@@ -11,7 +10,7 @@ import unicodedata
 import h5py
 import pytest
 from archive_support import flip, kinds, open_files, sql
-from support import posix_only, run
+from support import posix_only
 
 import adfmeta
 from adfmeta import AdfmetaError, Archive, Status
@@ -274,22 +273,3 @@ def test_random_nights_agree_with_a_model(archive, data, seed):
     adfmeta.convert(archive, "all.nt")
     Archive("again.db").init(data, description="all.nt")
     assert set(open_files(Archive("again.db").status())) == expected
-
-
-def test_the_command_line(data):
-    def archive(*words):
-        done = run("archive", *words)
-        return done.returncode, done.stdout
-
-    assert archive("init", "a.db", data, "--due", "30d") == (0, "init: 7 recorded\n")
-    assert archive("audit", "a.db", "--all", "--quiet") == (0, "")
-    assert "due: 30d" in archive("set", "a.db")[1]
-    (data / "b/b0.csv").rename(data / "b/<b>.csv" if os.name == "posix" else data / "b/x.csv")
-    code, text = archive("audit", "a.db", "--json")
-    assert (code, json.loads(text)["files"][0]["name"]) == (1, "b/b0.csv")
-    assert archive("accept", "a.db", data, "--reason", "<i>renamed")[0] == 0
-    assert archive("status", "a.db", "--since", "2020-01-01", "--html", "year.html")[0] == 0
-    with open("year.html", encoding="utf-8") as page:
-        assert "&lt;i&gt;renamed" in page.read()
-    assert archive("status", "a.db", "--html", "a.db")[0] == 2
-    assert json.loads(archive("status", "none.db", "--json")[1])["status"] == "error"

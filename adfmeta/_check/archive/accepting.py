@@ -112,6 +112,11 @@ class Accepting:
                     self._accept(member_path(self._root, name), row, None, [MISSING])
         finally:
             self._writer.commit_waiting()
+        for copy in self._catalogue.roots.keys() - {MAIN}:
+            if any(next(self._catalogue.open_rows(copy, top), None) for top in tops):
+                self._report.notes.append(
+                    f"what is open in the copy {copy} stays so until it is mended"
+                )
 
     def _is_given(self, name: str) -> bool:
         return "" in self._named or is_among(normal_form(name), self._named)

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
+from typing import Any
 
 import pyoxigraph as ox
 
@@ -38,7 +39,12 @@ from adfmeta._types import StrPath
 _LINES = 50_000  # of one event
 _OF_A_FILE = re.compile(r"<(.*file-[0-9a-f]{32})")
 _OF_A_LIST = re.compile(rf"<.*description-[0-9a-f]{{32}}>|<{HISTORY}[0-9a-f]+>")
-_TEXTS = {ADFMETA + name: name for name in ("findingKind", "objectPath", "message")}
+_OF_A_FINDING = {
+    **{ADFMETA + name: name for name in ("message", "expected", "actual")},
+    ADFMETA + "findingKind": "kind",
+    ADFMETA + "objectPath": "path",
+    ADFMETA + "attributeName": "attribute",
+}
 
 
 def take_over(
@@ -177,10 +183,10 @@ def _doubt(tree: Tree, known: FileHistory) -> Finding | None:
 
 def _open_findings(logged: list[ox.Quad]) -> dict[str, list[Finding]]:
     """Those of each file's last result that has any, by its key."""
-    nodes: dict[str, dict[str, str]] = {}
+    nodes: dict[str, dict[str, Any]] = {}
     results: dict[str, list[str]] = {}
     for quad in logged:
-        if name := _TEXTS.get(quad.predicate.value):
+        if name := _OF_A_FINDING.get(quad.predicate.value):
             nodes.setdefault(str(quad.subject), {})[name] = _text(quad.object)
         elif quad.predicate.value == ADFMETA + "finding":
             results.setdefault(str(quad.subject), []).append(str(quad.object))
@@ -189,8 +195,7 @@ def _open_findings(logged: list[ox.Quad]) -> dict[str, list[Finding]]:
     )
     return {
         _text(quad.object).partition(":file:")[2]: [
-            Finding(*(nodes[node][name] for name in _TEXTS.values()))
-            for node in sorted(results[str(quad.subject)])
+            Finding(**nodes[node]) for node in sorted(results[str(quad.subject)])
         ]
         for quad in sorted(files, key=_number)
     }
