@@ -9,7 +9,8 @@ from adfmeta._cli import options as shared
 
 def sign(
     path: Annotated[
-        str, Argument(metavar="FILE", help="A description, a checksum list or a history.")
+        str,
+        Argument(metavar="FILE", help="A description, a checksum list, a history or a catalogue."),
     ],
     key: Annotated[
         str,

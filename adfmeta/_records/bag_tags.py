@@ -221,9 +221,6 @@ class Bag(LoadedRecord):
         return (int(found[1]), int(found[2])) if found else None
 
 
-BagTags = Bag
-
-
 def is_manifest(name: str) -> bool:
     """Whether it is named for an algorithm that we know, unlike a manifest-2024.txt."""
     return bool((found := MANIFEST.fullmatch(name)) and algorithm_spelled(found["algorithm"]))

@@ -258,9 +258,6 @@ def algorithm_in_name(path: StrPath) -> str | None:
     return algorithm_spelled(re.sub(r"sums?$", "", name.rpartition(".")[2]))
 
 
-_algorithm_in_name = algorithm_in_name
-
-
 @lru_cache(maxsize=16)
 def _named_algorithm(file_name: str, size: int) -> str | None:
     """The algorithm that a list's name tells for digests of `size` bytes, as md5-raw.txt does."""
