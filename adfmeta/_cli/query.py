@@ -89,7 +89,7 @@ def query(
 ) -> None:
     """Ask SPARQL of descriptions, histories, data files and stores.
 
-    Example: adfmeta query archive/ -q 'SELECT ?path { ?x attr:units "mAU"; adfmeta:path ?path }'
+    Example: adfmeta query run.h5 -q 'SELECT ?path { ?x attr:unit "mAU"; adfmeta:path ?path }'
     """
     from adfmeta._verbs.query import prepare
     from adfmeta._verbs.query import query as run_query

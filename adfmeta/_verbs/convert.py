@@ -4,12 +4,12 @@ import os
 import warnings
 from dataclasses import replace
 from itertools import chain
+from typing import Any
 
 from adfmeta._digest.findings import FileProblem, FindingKind
 from adfmeta._digest.outcome import counted
 from adfmeta._errors import AdfmetaError
 from adfmeta._files.remote import is_url, public
-from adfmeta._graph.history.verify import warn_if_left_out
 from adfmeta._graph.io.document import Document
 from adfmeta._graph.io.formats import HDT, N_QUADS, N_TRIPLES, format_by_extension, output_format
 from adfmeta._graph.io.save import open_output, write_quads
@@ -57,7 +57,10 @@ def convert(
                 "Give it to `verify --against`, and then `describe` the folder.",
             )
         if kind is SourceKind.HISTORY:
-            warn_if_left_out(source)
+            from adfmeta._check.graph_sources import history_faults
+
+            for fault in history_faults(source, ()):
+                warnings.warn(fault, stacklevel=2)
         elif source_format or format_by_extension(source) in (N_TRIPLES, HDT):
             document = Document(source, source_format)
 
@@ -83,7 +86,7 @@ def convert(
         write_quads(quads, output, format=target, merge=merge)
 
 
-def _write_list(source: GraphSource | DataSource, output: StrPath, format: str | None) -> None:
+def _write_list(source: Any, output: StrPath, format: str | None) -> None:
     from adfmeta._check.graph_sources import graph_quads
     from adfmeta._check.opening import record_label
     from adfmeta._graph.description.contents import Contents

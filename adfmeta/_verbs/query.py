@@ -28,6 +28,8 @@ from adfmeta._report.query_result import QueryResult
 from adfmeta._types import DataSource, GraphSource, StrPath, as_list
 
 _ENDPOINT = re.compile(r"https?://[^?#]*/(sparql|query)/?(\?|$)", re.IGNORECASE)
+_HISTORIES = """SELECT ?g (COUNT(*) > COUNT(DISTINCT ?n) AS ?hasFork)
+    { GRAPH ?g { [] adfmeta:entryNumber ?n ; adfmeta:entryDigest [] } } GROUP BY ?g"""
 
 
 def query(
@@ -168,10 +170,9 @@ def _store_in_place(sources: Sequence[Any], opened: ExitStack, notes: list[str])
     if others or kind_of(folder) is not SourceKind.STORE or not has_merged_default_graph(folder):
         return None
     store = opened.enter_context(reading(folder))
-    # A history gets into a growing graph only if it verifies.
-    with_history = "SELECT DISTINCT ?g { GRAPH ?g { [] adfmeta:entryNumber [] } }"
-    for (graph,) in ask(store, with_history)._terms:
-        if not is_growing(graph):
+    # A history gets into a growing graph only if it verifies, but two copies of it may differ.
+    for graph, has_fork in ask(store, _HISTORIES)._terms:
+        if has_fork.value == "true" or not is_growing(graph):
             notes += history_faults(folder, store.quads_for_pattern(None, None, None, graph))
     return store
 
@@ -179,13 +180,12 @@ def _store_in_place(sources: Sequence[Any], opened: ExitStack, notes: list[str])
 def _quads_of(source: Any, format: str | None, notes: list[str], **options: bool) -> Iterator[Any]:
     """With the RDF of a folder's ADF files. A history that does not verify adds to `notes`."""
     quads, kind = graph_quads(source, format, **options), kind_of(source)
-    if kind is SourceKind.CATALOGUE:  # it raises for its own faults
-        yield from quads
-        return
     adf_files: list[str] = []
     history = []
+    # A history's own file is verified as it is, and a catalogue raises for its faults.
+    is_watched = kind not in (SourceKind.HISTORY, SourceKind.CATALOGUE)
     for quad in noting_adf_files(quads, adf_files) if kind is SourceKind.FOLDER else quads:
-        if quad.subject.value.startswith(HISTORY):  # type: ignore[union-attr]
+        if is_watched and quad.subject.value.startswith(HISTORY):  # type: ignore[union-attr]
             history.append(quad)
         yield quad
     notes += history_faults(source, history)

@@ -3,7 +3,6 @@
 import codecs
 import os
 import re
-import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -105,11 +104,6 @@ def left_out(source: object) -> str | None:
     with reading(source) as content:
         count = len(content) - find_ending(content).size
     return _unfinished(count) if count else None
-
-
-def warn_if_left_out(source: object) -> None:
-    if message := left_out(source):
-        warnings.warn(f"only the finished entries of {source} are taken; {message}", stacklevel=2)
 
 
 def _unfinished(count: int) -> str:

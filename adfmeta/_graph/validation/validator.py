@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import Any
 
@@ -117,19 +117,17 @@ def _check_alone(
     return answer
 
 
+@dataclass
 class _ShapeRun:
-    """Runs our shapes and the user's on one graph, and tells `answer` what they covered."""
+    """Runs our shapes and the user's on one graph, and tells `_answer` what they covered."""
 
-    def __init__(
-        self,
-        answer: GraphValidation,
-        index: Index,
-        texts: list[str],
-        criteria: Criteria,
-        fast: bool,
-    ) -> None:
-        self._answer, self._index, self._criteria, self._fast = answer, index, criteria, fast
-        self._texts = texts
+    _answer: GraphValidation
+    _index: Index
+    _texts: list[str]
+    _criteria: Criteria
+    _fast: bool
+
+    def __post_init__(self) -> None:
         self._checked: set[str] = set()
         self._engines: dict[str, None] = {}
         self._ontology = self._read_ontology()

@@ -113,7 +113,8 @@ def test_a_description_that_cannot_be_parsed_is_explained(folder):
 def test_a_history_that_does_not_verify_is_never_used_in_silence(folder):
     log = folder / "log.ttl"
     log.write_bytes(log.read_bytes().replace(b'"intact"', b'"intakt"', 1))
-    convert(log, "log.hdt")
+    with pytest.warns(UserWarning, match="does not verify"):
+        convert(log, "log.hdt")
     for arguments in (
         ("export", log, "--to", "store"),
         ("export", "log.hdt", "--to", "other"),
@@ -121,6 +122,15 @@ def test_a_history_that_does_not_verify_is_never_used_in_silence(folder):
     ):
         done = run(*arguments)
         assert done.returncode == 3 and "does not verify: entry 1" in done.stderr, arguments
+
+
+def test_two_copies_of_a_history_that_went_apart_show_in_the_store():
+    for log in "log.ttl", shutil.copy("log.ttl", "copy.ttl"):
+        verify("a", against="a.ttl", log=log, jobs=1)
+    export("log.ttl", to="store")
+    assert query("store", text="ASK {}").notes == []
+    export("copy.ttl", to="store")
+    assert "does not verify: entry 2" in query("store", text="ASK {}").notes[0]
 
 
 def test_named_queries_give_the_same_rows_on_a_server(folder, server):
