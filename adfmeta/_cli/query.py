@@ -32,7 +32,7 @@ def query(
     sources: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="SOURCE...", help="Graphs, histories, data, a store, a SPARQL endpoint, or -."
+            metavar="SOURCE...", help="Graphs, histories, catalogues, data, a store or an endpoint."
         ),
     ] = None,
     text: Annotated[

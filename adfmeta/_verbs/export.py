@@ -16,6 +16,7 @@ import pyoxigraph as ox
 from adfmeta._check.graph_sources import graph_quads, history_faults
 from adfmeta._errors import AdfmetaError, DamagedError
 from adfmeta._files.remote import is_url, public
+from adfmeta._graph.history.read import broken_links
 from adfmeta._graph.io.document import Document, refuse_reading_twice
 from adfmeta._graph.stores import merging
 from adfmeta._graph.stores.embedded import SENT_PARTS, SHARED_GRAPH, FolderStore, is_growing
@@ -132,12 +133,16 @@ class Export:
                     return
         faults = len(self.faults)
         for name, triples in self._read(source).items():
+            # After a run that was killed, the finished entries are as sound as any.
+            is_sound = len(self.faults) == faults or not any(
+                broken_links(ox.Quad(*t) for t in triples)
+            )
             if isinstance(name, ox.NamedNode) and name.value == SENT_PARTS:
                 continue  # from a dump of another store
             if isinstance(name, ox.NamedNode) and not is_growing(name):
                 self._refuse_other_content(name, triples)
                 yield self._put(name, triples)
-            elif len(self.faults) == faults and (graph := merging.growing_graph(triples)):
+            elif is_sound and (graph := merging.growing_graph(triples)):
                 merging.merge(self._store, graph, merging.parts_of(triples), self.replace)
                 yield self._sent(graph, triples)
             else:

@@ -145,12 +145,13 @@ def test_every_verb_reads_an_unfinished_history_and_says_so(folder, name):
     verify("a.h5", against="a.ttl", log="log.ttl")
     (folder / name).write_bytes((folder / "log.ttl").read_bytes()[: len(first) + 300])
     assert [(v.kind, v.status) for v in validate(name).findings] == [("unchecked", "unverifiable")]
-    assert "unverifiable" in query(name, named="failed-checks").notes[0]
+    assert "an unfinished entry" in query(name, named="failed-checks").notes[0]
     with pytest.warns(match="unfinished"):
         convert(name, "log.hdt")
     with pytest.warns(match="unfinished"):
         [graph] = export(name, to="store")
     assert graph.triples == len(hdt.Reader("log.hdt")) == first.count(b"\n")
+    assert graph.graph.startswith("urn:adfmeta:graph-history-")
 
 
 @pytest.mark.parametrize("name", ["urn:x:g", "urn:adfmeta:graph-1"])
