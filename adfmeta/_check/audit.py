@@ -18,7 +18,7 @@ from adfmeta._files.targets import may_exist
 from adfmeta._report.audit import NEVER, Age, Audit, RunNote
 from adfmeta._workers.request import Result
 from adfmeta.engines._base import is_path
-from adfmeta.engines._registry import PLAIN, engine_for
+from adfmeta.engines._registry import NETCDF3, PLAIN, engine_for
 
 if TYPE_CHECKING:
     from adfmeta._check.logbook import Logbook
@@ -202,6 +202,6 @@ def _has_no_sums(job: Job) -> bool:
     if job.entry or is_url(job.file.source):
         return False
     try:
-        return bool(job.file.obstacle) or engine_for(job.file.source) is PLAIN
+        return bool(job.file.obstacle) or engine_for(job.file.source) in (PLAIN, NETCDF3)
     except AdfmetaError:
         return False

@@ -8,6 +8,7 @@ against. Each one is named. Whatever else differs from the history is a gap, and
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from pathlib import PurePath
 from typing import TYPE_CHECKING, NamedTuple
 
 from adfmeta._check.describe_request import DescribeRequest
@@ -245,8 +246,11 @@ class Intake:
             return None
         known = pair.logged or self._logbook.of(file.shown)
         if not self._is_accepted(pair.name):
-            is_replaced = self._is_replaced(pair, known)
-            return None if is_replaced else self._logbook.gap(file, outcome.digest, known)
+            if self._is_replaced(pair, known):
+                return None
+            if outcome.digest is None and known.needs_action:  # nothing shows that it is restored
+                return self._logbook.still_open(known)
+            return self._logbook.gap(file, outcome.digest, known)
         if not outcome.accepted:
             gap = self._logbook.gap(file, outcome.digest, known)
             if gap and gap.kind == FindingKind.GAP:
@@ -273,10 +277,14 @@ class Intake:
             name, _, entry, logged = pair
             shown = self._shown(name)
             is_excluded_now = is_excluded(name, self._choice.excludes)
-            is_left_out = (is_excluded_now or not entry) and os.path.lexists(shown)
+            is_left_out = (is_excluded_now or not entry) and _is_there(shown, logged)
             if is_among(normal_form(name), self._unlisted):
                 yield from filter(None, [self._kept(pair)])
-            elif not entry and (is_left_out or is_excluded_now):
+            elif is_left_out and self._closes(pair):
+                self.dropped.update([entry.name] if entry else [])
+                self._log_as_gone(shown, entry, logged, "the file is no longer described")
+                self._note(name, "is not described, and its open damage is closed")
+            elif not entry and (is_left_out or is_excluded_now) and not self._closes(pair):
                 continue
             elif self._is_accepted(name) or self._is_replaced(pair, logged or FileHistory()):
                 self.dropped.update([entry.name] if entry else [])
@@ -311,12 +319,16 @@ class Intake:
             self._results.add(RunNote(note))
 
     def _log_as_gone(
-        self, shown: str, entry: Entry | None, logged: FileHistory | None
+        self,
+        shown: str,
+        entry: Entry | None,
+        logged: FileHistory | None,
+        message: str = "the file is gone",
     ) -> str | None:
         """Returns the digest that it had."""
         outcome = missing_file(entry.summary if entry else None)
         outcome.recorded_digest = outcome.recorded_digest or (logged.digest if logged else None)
-        gone = replace(outcome.findings[0], message="the file is gone")
+        gone = replace(outcome.findings[0], message=message)
         self._results.log(replace(outcome, findings=[], accepted=[gone]).report(shown))
         self.has_accepted = True
         return outcome.recorded_digest
@@ -330,6 +342,10 @@ class Intake:
 
     def _is_accepted(self, name: str) -> bool:
         return bool(self._accepted) and is_among(normal_form(name), self._accepted)
+
+    def _closes(self, pair: _Pair) -> bool:
+        """Whether the run accepts a name with open damage, which nothing else may ever close."""
+        return bool(pair.logged and pair.logged.needs_action and self._is_accepted(pair.name))
 
     def _is_replaced(self, pair: _Pair, known: FileHistory) -> bool:
         if self._request.update or not pair.entry or known.needs_action:
@@ -393,6 +409,13 @@ def _accepted_names(request: DescribeRequest, root: str, names: Iterable[str]) -
             )
         accepted.add(found[0])
     return accepted
+
+
+def _is_there(path: str, logged: FileHistory | None) -> bool:
+    """A member of a packed bag, which only checks have logged, is there as long as the bag is."""
+    was_only_checked = logged and not logged.digest
+    is_packed = was_only_checked and any(map(os.path.isfile, PurePath(path).parents))
+    return bool(is_packed) or os.path.lexists(path)
 
 
 def _lost_off_the_record(logged: FileHistory | None) -> Outcome:

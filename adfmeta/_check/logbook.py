@@ -14,6 +14,7 @@ from adfmeta._check.tasks.logged import read_as_logged
 from adfmeta._digest.findings import Finding, FindingKind
 from adfmeta._digest.outcome import FileReport, Outcome, counted
 from adfmeta._digest.state import Event, check_step
+from adfmeta._digest.tree import Tree
 from adfmeta._errors import Status
 from adfmeta._files.file import File
 from adfmeta._files.listing import is_folder
@@ -33,6 +34,21 @@ from adfmeta.engines._base import Plan, Source, source_name
 _REMEDY = "Restore it, or take it in with `describe --accept` or `seal --force`, and this --log."
 
 
+def with_expected_bytes(report: FileReport, recorded: Tree) -> FileReport:
+    """The report of changed bytes, with their right digest if the root digest hides the damage.
+
+    That is so for a type or a user block. A history would otherwise let a seal, or a description
+    that is made again, close such damage.
+    """
+    is_hidden = report.status is Status.DAMAGED and report.digest == report.recorded_digest
+    is_logged = any(finding.kind == FindingKind.BYTES for finding in report.findings)
+    if is_logged or not (is_hidden and recorded.file_bytes):
+        return report
+    expected = recorded.file_bytes.sha256.hex()
+    changed = Finding(FindingKind.BYTES, "/", "its bytes changed", expected=expected)
+    return replace(report, findings=[*report.findings, changed])
+
+
 class Logbook:
     """Reads the history `log`, which need not exist yet, when it is made."""
 
@@ -43,8 +59,12 @@ class Logbook:
 
     @cached_property
     def record(self) -> LoggedFiles:
-        """The files that should exist: those with a version, and those that need action."""
-        files = {key: file for key, file in self._files.items() if file.digest or file.needs_action}
+        """The files that should exist: those with a known digest, and those that need action."""
+        files = {
+            key: file
+            for key, file in self._files.items()
+            if file.digest or file.expected or file.needs_action
+        }
         return LoggedFiles(self._log, files)
 
     def of(self, path: str) -> FileHistory:
@@ -57,7 +77,8 @@ class Logbook:
         Another digest may only be of another method, so the file is then read as it was logged.
         """
         logged = {each: algorithm for each, algorithm in known.digests.items() if algorithm}
-        if not logged or digest is None or digest in known.digests:
+        became_link = file.link is not None and known.last_described
+        if not logged or not (digest or became_link) or digest in known.digests:
             return None
         failure = None
         for each, algorithm in logged.items():

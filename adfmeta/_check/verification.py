@@ -107,8 +107,13 @@ class Verification:
         for job, outcome in _without_guesswork(self._outcomes(jobs, patience)):
             if isinstance(outcome, Skipped):
                 yield job, outcome
-            else:
-                yield job, self._amended(job.file, outcome.report(job.file.shown))
+                continue
+            report = outcome.report(job.file.shown)
+            if self._logbook and job.entry and outcome.bytes == "changed":
+                from adfmeta._check.logbook import with_expected_bytes
+
+                report = with_expected_bytes(report, job.entry.summary)
+            yield job, self._amended(job.file, report)
 
     def _all(self, sources: Sequence[Source], auditor: Auditor) -> Iterator[Result]:
         announce(list_files(sources, self._membership.outputs, self._membership.choice))

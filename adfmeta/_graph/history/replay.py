@@ -145,6 +145,8 @@ def _add_check(
     only_bytes = step is Step.DAMAGED and FindingKind.BYTES in file.findings
     if only_bytes and file.findings[FindingKind.BYTES] != file.before:
         known.expected_bytes = file.findings[FindingKind.BYTES]
+    elif not known.state.needs_exact_check:  # they were those of damage that is closed
+        known.expected_bytes = None
     return Event(step, ended, run.is_exact or only_bytes, is_full)
 
 
@@ -153,7 +155,8 @@ def _add_change(
 ) -> Event | None:
     known.attempts.pop(run.started, None)
     is_new = file.after not in known.digests
-    if file.is_gone:
+    # What was taken in without a digest, such as a symbolic link, ends the last version too.
+    if file.is_gone or (file.has_accepted and not file.after and file.outcome == Status.INTACT):
         known.digest = known.last_sealed = known.last_described = None
     elif file.version and file.after:
         if _is_gap(known, run, file):
