@@ -74,14 +74,15 @@ class Logbook:
     def gap(self, file: File, digest: str | None, known: FileHistory) -> Finding | None:
         """The finding, if `file`, which has this digest, is not what the history knows.
 
-        Another digest may only be of another method, so the file is then read as it was logged.
+        Another digest may only be of another method, so the file is then read as it was logged,
+        unless it has an `obstacle`, as a member of a packed bag does.
         """
         logged = {each: algorithm for each, algorithm in known.digests.items() if algorithm}
         became_link = file.link is not None and known.last_described
         if not logged or not (digest or became_link) or digest in known.digests:
             return None
         failure = None
-        for each, algorithm in logged.items():
+        for each, algorithm in () if file.obstacle else logged.items():
             work = [Request(file, Plan(), logged_tree(known, each, algorithm))]
             ((_, outcome),) = self._dispatcher.each(read_as_logged, work, split=False)
             assert isinstance(outcome, Outcome)

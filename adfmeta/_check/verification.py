@@ -25,7 +25,7 @@ from adfmeta._digest.findings import Finding, FindingKind
 from adfmeta._digest.outcome import FileReport, Outcome
 from adfmeta._digest.tree import Tree, hexadecimal
 from adfmeta._errors import AdfmetaError, Status
-from adfmeta._files.file import File, Stamp
+from adfmeta._files.file import SKIP, File, Stamp
 from adfmeta._files.listing import default_root, is_folder, list_files
 from adfmeta._files.names import name_within, place_of
 from adfmeta._files.remote import public
@@ -204,14 +204,15 @@ class Verification:
             if isinstance(found, PackedBags):
                 for name, outcome in found.outcomes:
                     shown = f"{file.shown}/{name}"
-                    yield self._of_bag(outcome.report(shown) if outcome else Skipped(shown))
+                    result = outcome.report(shown) if outcome else Skipped(shown)
+                    yield self._of_bag(result, File(shown, shown, name, obstacle=SKIP))
             elif isinstance(found, Outcome):
                 yield self._amended(file, found.report(file.shown))
             else:
                 others.append(Job(file))
         yield from (result for _, result in self.check(others))
 
-    def _of_bag(self, result: Result) -> Result:
+    def _of_bag(self, result: Result, file: File | None = None) -> Result:
         if not isinstance(result, FileReport):
             return result
         kinds = {finding.kind for finding in result.findings}
@@ -220,7 +221,7 @@ class Verification:
         wishes = self._membership
         if (is_missing and wishes.ignore_missing) or (is_added and wishes.ignore_added):
             return Skipped(result.path)
-        return self._amended(None, result)
+        return self._amended(file, result)
 
     def _amended(self, file: File | None, report: FileReport) -> FileReport:
         if not self._logbook:

@@ -42,6 +42,16 @@ def overwrite(path, position, data):
         file.write(data)
 
 
+def packed_bag(content, listed=None):
+    os.makedirs("bag/data", exist_ok=True)
+    Path("bag/data/x").write_bytes(content)
+    Path("bag/bagit.txt").write_text("BagIt-Version: 1.0\nTag-File-Character-Encoding: UTF-8\n")
+    for algorithm in "md5", "sha256":
+        digest = hashlib.new(algorithm, listed or content).hexdigest()
+        Path(f"bag/manifest-{algorithm}.txt").write_text(f"{digest}  data/x\n")
+    return shutil.make_archive("a/bag", "zip", ".", "bag")
+
+
 def link(target, path):
     os.remove(path)
     os.symlink(target, path)
@@ -81,13 +91,18 @@ def test_a_loss_is_not_laundered_where_only_checks_were_logged():
 
 
 def test_the_members_of_a_packed_bag_are_not_lost():
-    os.makedirs("bag/data")
-    Path("bag/data/x").write_bytes(b"x")
-    Path("bag/bagit.txt").write_text("BagIt-Version: 1.0\nTag-File-Character-Encoding: UTF-8\n")
-    Path("bag/manifest-sha256.txt").write_text(f"{hashlib.sha256(b'x').hexdigest()}  data/x\n")
-    shutil.make_archive("a/bag", "zip", ".", "bag")
-    assert verify("a/bag.zip", log=LOG)
+    assert verify(packed_bag(b"x"), log=LOG)
     assert update() == {}
+
+
+def test_a_packed_bag_that_is_made_again_launders_nothing():
+    assert verify(packed_bag(b"x"), log=LOG)
+    assert found(verify(packed_bag(b"y"), log=LOG)) == {"x": ["gap"]}
+
+
+def test_a_restored_member_of_a_bag_with_two_manifests_closes_its_damage():
+    assert found(verify(packed_bag(b"y", listed=b"x"), log=LOG)) == {"x": ["bytes"]}
+    assert verify(packed_bag(b"x"), log=LOG)
 
 
 @posix_only

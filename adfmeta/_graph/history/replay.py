@@ -19,6 +19,7 @@ from adfmeta._graph.history.logged import LoggedFile, LoggedRun
 _CLOCK_DRIFT = 3600.0
 _A_MOMENT = 0.001
 _LONG_AGO = 1.0
+_SHA256_DIGITS = 64
 _CHECKS = ("verify", "repair")
 # These say nothing of a recorded file, or only repeat what the history knew.
 _NO_NEWS = frozenset([FindingKind.ADDED, FindingKind.MOVED, FindingKind.OPEN])
@@ -143,8 +144,9 @@ def _add_check(
     if step is Step.INTACT:
         return Event(step, started, run.is_exact or file.has_same_bytes, is_full)
     only_bytes = step is Step.DAMAGED and FindingKind.BYTES in file.findings
-    if only_bytes and file.findings[FindingKind.BYTES] != file.before:
-        known.expected_bytes = file.findings[FindingKind.BYTES]
+    expected = file.findings[FindingKind.BYTES] if only_bytes else None
+    if expected and expected != file.before and len(expected) == _SHA256_DIGITS:  # not a bag's MD5
+        known.expected_bytes = expected
     elif not known.state.needs_exact_check:  # they were those of damage that is closed
         known.expected_bytes = None
     return Event(step, ended, run.is_exact or only_bytes, is_full)
