@@ -13,7 +13,7 @@ DryRun = Annotated[bool, Option("--dry-run", help="Say what would be done, and c
 def repair(
     path: Annotated[str, Argument(metavar="PATH", help="A file or folder, local or in a bucket.")],
     against: Annotated[
-        str, Option("--against", metavar="RECORD", help="A description or checksum list.")
+        str, Option("--against", metavar="RECORD", help="A description, list or catalogue.")
     ],
     copies: Annotated[
         list[str],
