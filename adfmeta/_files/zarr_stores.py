@@ -13,6 +13,7 @@ from adfmeta._files.names import member_path, stays_inside
 from adfmeta._files.remote.scratch import scratch_folder
 from adfmeta._interrupts import result_of
 from adfmeta._limits import MAX_DOWNLOAD_SHARE
+from adfmeta._session import call
 from adfmeta.engines._base import Source, is_path
 from adfmeta.engines._zarr.layout import MARKERS, ZarrStore, holds_store
 
@@ -26,9 +27,7 @@ def is_zarr_store(source: Source) -> bool:
     if _is_zip_at(source):
         return True
     with suppress(AdfmetaError):
-        return remote.is_folder(source) and any(
-            remote.exists(remote.join(source, name)) for name in MARKERS
-        )
+        return call(_has_marker, source)  # in a worker, which has loaded botocore
     return False
 
 
@@ -77,6 +76,10 @@ def downloaded_store(url: str, progress: Callable[[int], None]) -> Iterator[str]
         finally:
             threads.shutdown(cancel_futures=True)
         yield ZarrStore(folder)
+
+
+def _has_marker(url: str) -> bool:
+    return remote.is_folder(url) and any(remote.exists(remote.join(url, name)) for name in MARKERS)
 
 
 def _is_zip_at(url: str) -> bool:

@@ -4,13 +4,13 @@ s3fs itself is not used: it takes three times as long to load, and does not keep
 """
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import lru_cache, partial
 from typing import Any
 from urllib.parse import unquote
 
-import fsspec
 from botocore import UNSIGNED
 from botocore import exceptions as boto
 from botocore.config import Config
@@ -119,16 +119,26 @@ def _address(url: str) -> dict[str, str]:
 
 
 def _call(operation: str, **arguments: object) -> Any:
-    settings = fsspec.config.conf.get("s3", {})
+    settings = _settings()
     payer = {"RequestPayer": "requester"} if settings.get("requester_pays") else {}
     variables = frozenset(item for item in os.environ.items() if item[0].startswith("AWS_"))
     return getattr(_client(os.getpid(), variables), operation)(**arguments, **payer)
 
 
+def _settings() -> Any:
+    """fsspec is slow to load, so that is done only where it may have some."""
+    folder = os.path.expanduser("~/.config/fsspec")
+    if "fsspec" in sys.modules or "FSSPEC_" in " ".join(os.environ) or os.path.isdir(folder):
+        import fsspec
+
+        return fsspec.config.conf.get("s3", {})
+    return {}
+
+
 @lru_cache(maxsize=1)
 def _client(process: int, variables: object) -> Any:
     """The arguments only say when to connect anew."""
-    settings = fsspec.config.conf.get("s3", {})
+    settings = _settings()
     # `transfer` does the retries. Stacked on these, they would take minutes.
     config = {"retries": {"total_max_attempts": 1}, "read_timeout": TRANSFER_TIMEOUT}
     config |= {"connect_timeout": CONNECT_TIMEOUT, **settings.get("config_kwargs", {})}

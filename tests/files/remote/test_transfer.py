@@ -206,8 +206,8 @@ def test_what_is_a_url():
 def test_without_the_extra(web):
     program = (
         "import sys, adfmeta._files.remote as remote;"
-        "assert not {'fsspec', 'httpx'} & set(sys.modules);"
-        "sys.modules['fsspec'] = None; remote.size('s3://lab/a')"
+        "assert not {'botocore', 'httpx'} & set(sys.modules);"
+        "sys.modules['botocore'] = None; remote.size('s3://lab/a')"
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert "extra `remote`" in done.stderr
@@ -225,3 +225,16 @@ def test_the_download_of_a_killed_process_is_removed(web, scratch):
         assert len(list(scratch.glob("*/run.h5"))) == 2
         remove_abandoned_downloads()
         assert list(scratch.glob("*/run.h5")) == [Path(ours)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_public", [True, False])
+def test_the_settings_of_fsspec_apply(web, monkeypatch, is_public):
+    pytest.importorskip("s3fs")
+    monkeypatch.delenv("FSSPEC_S3_ENDPOINT_URL")  # AWS_ENDPOINT_URL still names our server
+    if is_public:
+        monkeypatch.setenv("FSSPEC_S3_ANON", "true")
+    web.files[NAME] = b"data"
+    program = f"import adfmeta._files.remote as remote; remote.size('s3://{NAME}')"
+    subprocess.run([sys.executable, "-c", program], check=True)
+    assert [headers["Authorization"] is None for *_, headers in web.requests] == [is_public]
