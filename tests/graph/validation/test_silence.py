@@ -115,7 +115,7 @@ def test_an_edited_history_is_not_trusted(folder):
     log.write_text(log.read_text().replace('"damaged"', '"intact"'))
     for source in log, rdflib.Graph().parse(log):
         assert [(v.kind, v.path) for v in validate(source).findings] == [("history", "entry 2")]
-    assert "is damaged" in query(log, named="failed-checks").notes[0]
+    assert "it was edited" in query(log, named="failed-checks").notes[0]
     log.write_text(log.read_text().replace('"intact"', '"fine"'))
     places = {(v.file, v.path) for v in validate(log).findings if v.kind == "shacl"}
     assert {(None, "entry 1"), ("a.h5", "entry 2")} <= places
