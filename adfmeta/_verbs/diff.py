@@ -177,7 +177,10 @@ def _is_other_file(source: Any) -> bool:
 
 
 def _is_record(source: Any, other: Any) -> bool:
-    if not is_url(source) and kind_of(source) is SourceKind.HISTORY:
+    kind = None if is_url(source) else kind_of(source)
+    if kind is SourceKind.CATALOGUE:
+        return True
+    if kind is SourceKind.HISTORY:
         if not _is_other_file(other):
             raise AdfmetaError(f"{source} is a history", "Give it to `verify`, after --against.")
         return False

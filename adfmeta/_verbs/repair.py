@@ -142,7 +142,8 @@ class _Site:
             root = places_above(self._place)[entry.name.count("/") * is_in_place + 1]
         else:
             cause = f"{public(request.path)} is no folder, and no file in {record.label}"
-            raise AdfmetaError(cause, "Check the path, or say with --root where the record starts.")
+            advice = "For a lost folder, name the one above it. --root says where a record starts."
+            raise AdfmetaError(cause, advice)
         self._mender = Mender(root, request.dry_run)
 
     def checked(self, dispatcher: Dispatcher, logbook: Logbook | None) -> Iterator[Result]:

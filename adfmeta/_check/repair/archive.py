@@ -26,6 +26,7 @@ def repair_archive(
 ) -> ArchiveReport:
     """Mend the open damage in `paths`, or anywhere, in each copy. It reports all that was open."""
     report, tops = ArchiveReport(catalogue.path, "repair"), recorded_tops(catalogue, paths)
+    catalogue.require_sound()  # after a lost row, `add` may have recorded rot as a new file
     for copy, root in catalogue.roots.items():
         mender, writer = Mender(root, dry_run), Writer(catalogue, run, copy)
         names = (row.name for top in tops for row in catalogue.open_rows(copy, top))
@@ -39,7 +40,7 @@ def repair_archive(
             report.counts[done if outcome.repair else str(outcome.status)] += 1
             if outcome.findings or outcome.repair:
                 report.add(outcome.report(member_path(root, row.name)))
-    require_sound(catalogue)
+    catalogue.require_sound()
     return report
 
 
@@ -51,12 +52,6 @@ def recorded_tops(catalogue: Catalogue, paths: Sequence[StrPath]) -> list[str]:
             cause = f"{catalogue.path} has no entry for {top}"
             raise AdfmetaError(cause, "Name a file or folder that it records.")
     return tops
-
-
-def require_sound(catalogue: Catalogue) -> None:
-    """Raises if rows may have been passed over, as the catalogue has lost them."""
-    if catalogue.has_bad_rows or not catalogue.has_its_sums():
-        raise catalogue.damage("rows were edited, added or lost")
 
 
 def tree_for(catalogue: Catalogue, row: Row) -> Tree:

@@ -47,7 +47,7 @@ class Copy:
         self.label, self.problem = "", ""
         self.size: int | None = None
         for place in places:
-            self.label = self.label or _label(place)
+            self.label = self.label or label_of(place)
             try:
                 self.size = self._open(place)
             except (FileNotFoundError, NotADirectoryError, NotFound):
@@ -55,7 +55,7 @@ class Copy:
             except (OSError, AdfmetaError) as error:
                 self._note(error)
             if self.size is not None:
-                self.label, self.problem = _label(place), ""
+                self.label, self.problem = label_of(place), ""
                 break
 
     def read(self, start: int, stop: int) -> Part:
@@ -119,7 +119,8 @@ class Copy:
         self.problem = str(error.strerror or error) if isinstance(error, OSError) else error.cause
 
 
-def _label(place: str) -> str:
+def label_of(place: str) -> str:
+    """What a report calls the file at `place`."""
     return public(place) if is_url(place) else absolute(place)
 
 

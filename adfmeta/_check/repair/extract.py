@@ -10,11 +10,12 @@ from pathlib import Path
 from adfmeta._check.archive.survey import MISSING
 from adfmeta._check.bags import DESCRIPTION
 from adfmeta._check.options import as_tuple
-from adfmeta._check.repair.archive import copies_of, recorded_tops, require_sound, tree_for
+from adfmeta._check.repair.archive import copies_of, recorded_tops, tree_for
+from adfmeta._check.repair.copies import label_of
 from adfmeta._check.repair.mend import Mender
 from adfmeta._check.tasks.byte_digests import byte_digests
 from adfmeta._digest.algorithms import algorithm_named
-from adfmeta._digest.outcome import FileReport, Outcome
+from adfmeta._digest.outcome import FileReport, Outcome, counted
 from adfmeta._digest.tree import Kind
 from adfmeta._errors import AdfmetaError
 from adfmeta._files.file import File
@@ -52,22 +53,28 @@ def extract(
     with _draft_for(to) as bag:
         mender = Mender(str(bag / PAYLOAD))
         payload: _Digests = {}
+        passed_over = 0
         for row in (row for top in tops for row in catalogue.rows(MAIN, top)):
             recorded, name = tree_for(catalogue, row), PAYLOAD + row.name
             if recorded.nodes["/"].kind is Kind.SYMLINK:
                 report.notes.append(f"{row.name} is left out, as a bag holds no symbolic link")
                 continue
             copies = copies_of(catalogue, row.name)
+            if name in payload:  # a path stands for both of its Unicode forms
+                continue
             if os.path.lexists(member_path(str(bag), name)):
                 cause = f"this disk does not tell {row.name} from another name"
                 raise AdfmetaError(cause, "Extract to one that heeds letter case.")
             outcome = mender.attempt(row.name, recorded, Outcome([MISSING]), copies)
-            if outcome.repair:
+            if name != name.rstrip():
+                report.notes.append(f"{row.name!r} ends in a blank, which bagit.py does not read")
+            if outcome.repair and not outcome.findings:  # as of a file that was recorded damaged
+                passed_over += not outcome.repair.sources.keys() <= set(map(label_of, copies[0]))
                 proved = {"sha256": recorded.file_bytes.sha256} if recorded.file_bytes else {}
                 payload[name] = proved | _digests(bag, name, set(algorithms) - proved.keys())
             else:
                 report.add(FileReport(row.name, outcome.findings[:1]))
-        require_sound(catalogue)
+        catalogue.require_sound()
         if report.files:
             report.counts["damaged"] = len(report.files) + report.omitted
             report.notes.append(f"the bag {os.fspath(to)} was not made")
@@ -75,6 +82,9 @@ def extract(
         if not payload:
             raise AdfmetaError("there is no file to extract", "Name one that is no link.")
         report.counts["extracted"] = len(payload)
+        if passed_over:
+            note = f"a copy that counts as good did not give {counted(passed_over, 'file')}"
+            report.notes.append(f"{note}; `adfmeta archive audit --all` tells which, and why")
         names = [name.removeprefix(PAYLOAD) for name in payload]
         records = {
             DESCRIPTION: description_turtle(catalogue, names),

@@ -116,7 +116,7 @@ class OnDisk:
                 os.chmod(draft.path, 0o664 & os.stat(self._folder).st_mode)
         sync(draft.descriptor)
         draft.close()
-        return self._swap(draft.path)
+        return self._swap(draft.path, model)
 
     def install_link(self, target: str) -> str | None:
         """Like `install`, for a symbolic link to `target`."""
@@ -128,7 +128,7 @@ class OnDisk:
             with suppress(OSError):
                 os.unlink(path)
 
-    def _swap(self, draft: str) -> str | None:
+    def _swap(self, draft: str, model: str | None = None) -> str | None:
         self._require_rest()
         self._deepest_folder(self.place)
         with ExitStack() as undo:
@@ -140,7 +140,7 @@ class OnDisk:
                 if WINDOWS and not self._found.st_mode & stat.S_IWRITE:  # or it is not replaced
                     os.chmod(self.place, stat.S_IWRITE)
                     undo.callback(os.chmod, self.place, self._found.st_mode)
-            os.makedirs(os.path.dirname(self.place), exist_ok=True)
+            _make_folders(self.place, model)
             self._require_unchanged()
             replace(draft, self.place)
             undo.pop_all()
@@ -212,6 +212,13 @@ class OnDisk:
             raise _being_written()
 
 
+def _make_folders(path: str, model: str | None) -> None:
+    """Those above `path`. Each is as closed to others as the one above the file `model`."""
+    if not os.path.isdir(folder := os.path.dirname(path)):
+        _make_folders(folder, model := model and os.path.dirname(model))
+        os.makedirs(folder, os.stat(model).st_mode & 0o777 | 0o700 if model else 0o777, True)
+
+
 def _status(path: str) -> os.stat_result | None:
     with suppress(FileNotFoundError):
         return os.lstat(path)
@@ -260,7 +267,7 @@ def _remove_abandoned_drafts(folder: str) -> None:
 
 def _in_the_way(path: str) -> AdfmetaError:
     what = "a link, and a repair writes through none" if is_link(path) else "in the way"
-    return AdfmetaError(f"{path} is {what}", "Move it away, or repair the folder that it leads to.")
+    return AdfmetaError(f"{path} is {what}", "Move it away.")
 
 
 def _being_written() -> FileProblem:

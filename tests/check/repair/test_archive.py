@@ -12,6 +12,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from archive_support import sql
 from check.repair.test_repair import contents, flip
 from support import posix_only, run
 
@@ -131,3 +132,44 @@ def test_a_signed_bag(archive):
     report = adfmeta.verify("bag", signers="signers", jobs=1)
     assert report and {file.signer for file in report.files} == {"ada"}
     pytest.importorskip("bagit").Bag("bag").validate()
+
+
+def test_a_catalogue_that_lost_rows_mends_nothing(archive):
+    flip("second/confidential.txt", 5)
+    archive.audit(all=True)
+    sql(archive, "DELETE FROM entries WHERE name = 'ours/run.h5'")
+    before = contents("second")
+    with pytest.raises(adfmeta.AdfmetaError, match="is damaged"):
+        archive.repair()
+    assert contents("second") == before
+
+
+@posix_only
+def test_a_restored_folder_stays_private(archive):
+    os.chmod("second/ours", 0o750)
+    shutil.rmtree("data/ours")
+    archive.audit()
+    assert archive.repair() and os.stat("data/ours").st_mode & 0o777 == 0o750
+
+
+def test_a_file_that_was_recorded_damaged_is_handed_over_only_once_accepted(archive):
+    Path("data/cut.h5").write_bytes(Path("data/ours/run.h5").read_bytes()[:3000])
+    archive.add()
+    assert archive.extract("data/cut.h5", to="bag").status == "damaged"
+    archive.accept("data/cut.h5", reason="all that is left")
+    assert archive.extract("data/cut.h5", to="bag")
+
+
+def test_rot_that_a_hand_over_meets_is_told(archive):
+    assert not archive.extract("data/ours/run.h5", to="one").notes
+    flip("data/ours/run.h5", 3000)
+    assert "audit --all" in archive.extract("data/ours/run.h5", to="two").notes[0]
+
+
+def test_two_catalogues_are_compared_by_their_entries(archive):
+    other = adfmeta.Archive("other.db", jobs=1)
+    other.init("second")
+    assert adfmeta.diff(archive, other, jobs=1)
+    flip("second/ours/large.bin", 5)
+    other.accept("second/ours/large.bin", reason="edited")
+    assert adfmeta.diff(archive, other, jobs=1).counts["damaged"] == 1
