@@ -172,4 +172,4 @@ def test_two_catalogues_are_compared_by_their_entries(archive):
     assert adfmeta.diff(archive, other, jobs=1)
     flip("second/ours/large.bin", 5)
     other.accept("second/ours/large.bin", reason="edited")
-    assert adfmeta.diff(archive, other, jobs=1).counts["damaged"] == 1
+    assert len(adfmeta.diff(archive, other, jobs=1).findings) == 1
