@@ -71,6 +71,12 @@ def test_an_edit_of_the_past_shows(archive, edit):
     assert adfmeta.verify(archive).status is Status.DAMAGED
 
 
+def test_a_last_event_that_changed_nothing_cannot_be_cut_off(archive):
+    archive.audit()
+    sql(archive, "DELETE FROM events WHERE number = 3")
+    assert adfmeta.verify(archive).status is Status.DAMAGED
+
+
 def test_a_lost_row_launders_nothing(archive, data):
     flip(data / "a/a1.csv")
     sql(archive, f"DELETE FROM states {ONE}")

@@ -53,6 +53,7 @@ class Ledger:
     tallies: dict[str, dict[str, list[int]]] = field(default_factory=dict)
     sums: dict[str, int] = field(default_factory=lambda: {"entries": 0, "states": 0})
     last_entry: int = 0
+    last_event: int = 0
 
     @classmethod
     def of(cls, document: bytes | str) -> Self:

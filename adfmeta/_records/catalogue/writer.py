@@ -367,6 +367,7 @@ class Change:
         self.body["added"] = [self._first, ledger.last_entry + 1, self._added.hexdigest()]
         if self._number == 1 or ledger.settings != self._settings:
             self.body["settings"] = ledger.settings
+        ledger.last_event = self._number  # or an event that changed no total could be cut off
         body, document = zlib.compress(as_json(self.body)), ledger.document
         header = {
             "number": self._number,
