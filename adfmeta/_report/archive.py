@@ -185,7 +185,8 @@ class ArchiveReport:
                 for each in facts:
                     who = each["agent"] or each["user"]
                     why = f" ({who}: {each['reason']})" if each["reason"] else ""
-                    yield f"  {word} {each['time']}: {each['name']}: {each['what']}{why}"
+                    name = each["name"] + f" in {each['copy']}" * (len(self.copies) > 1)
+                    yield f"  {word} {each['time']}: {name}: {each['what']}{why}"
         if self.action != "status":
             is_empty = self.action == "init" and not self.counts
             yield f"{self.action}: {'0 recorded' if is_empty else counts_text(self.counts)}"

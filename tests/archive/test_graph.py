@@ -122,6 +122,23 @@ def test_records_that_do_not_verify_are_not_taken_over(data):
     assert not list(Path().glob("*archive.db*"))
 
 
+def test_a_description_that_was_made_again_launders_nothing(data):
+    adfmeta.describe(data, output="data.nt", log="log.nt")
+    flip(data / "a/a1.csv")
+    adfmeta.describe(data, output="again.nt")
+    with pytest.raises(adfmeta.DamagedError, match="nobody accepted"):
+        Archive("archive.db").init(data, description="again.nt", history="log.nt")
+
+
+def test_the_query_for_overdue_files_knows_the_audits(archive):
+    archive.audit(all=True)
+
+    def overdue(since):
+        return len(adfmeta.query(archive, named="not-verified-since", bind={"since": since}))
+
+    assert (overdue("2020-01-01"), overdue("2999-01-01")) == (0, 7)
+
+
 @pytest.mark.parametrize("version", ["v1", "v2"])
 @pytest.mark.parametrize("description", ["description.ttl", "description.hdt"])
 def test_released_records_are_taken_over(version, description):

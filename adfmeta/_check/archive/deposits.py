@@ -1,6 +1,7 @@
 """The checksum lists and bags that come with new files, and what they expect of each."""
 
 import os
+import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -22,6 +23,7 @@ from adfmeta._files.names import (
 from adfmeta._records.bag_tags import DECLARATION, MANIFEST, PAYLOAD, Bag
 from adfmeta._records.checksum_lists import ChecksumList, algorithm_in_name
 
+_SUMS = re.compile(r"check_?sums?(\.txt)?").fullmatch
 _SAMPLE = 20  # listed names that are looked for
 
 
@@ -37,7 +39,7 @@ def is_list_name(name: str) -> bool:
     """Whether a file is named like a list or a bag's declaration."""
     last = name.rpartition("/")[2].lower()
     is_likely = "sum" in last or "sha" in last or "md5" in last or "manifest" in last
-    return last == DECLARATION or (is_likely and algorithm_in_name(last) is not None)
+    return last == DECLARATION or (is_likely and bool(algorithm_in_name(last) or _SUMS(last)))
 
 
 def failures(claims: Sequence[Claim], digests: Sequence[bytes]) -> list[Finding]:

@@ -16,8 +16,8 @@ from adfmeta._check.graph_sources import graph_quads
 from adfmeta._digest.findings import Finding, FindingKind
 from adfmeta._digest.rules import ZARR
 from adfmeta._digest.state import Event, State, Step
-from adfmeta._digest.tree import Tree
-from adfmeta._errors import AdfmetaError, Status, UnverifiableError
+from adfmeta._digest.tree import Tree, hexadecimal
+from adfmeta._errors import AdfmetaError, DamagedError, Status, UnverifiableError
 from adfmeta._graph.description.contents import Contents
 from adfmeta._graph.description.write import TurtleFragment, fragment_of
 from adfmeta._graph.history.chain import Chain
@@ -144,6 +144,10 @@ def _add(
         cause = f"{tree.name} is described as one Zarr store, and a catalogue keeps single files"
         raise AdfmetaError(cause, "Verify the data, and run `init` without --from.")
     main = known.get(prefix + tree.name, FileHistory())
+    digest = hexadecimal(tree.digest)
+    if main.open_gaps or (digest and main.last_described not in (None, digest)):
+        cause = f"the history knows {tree.name} with other content, and nobody accepted the change"
+        raise DamagedError(cause, "Give the newest description, or use `describe --accept`.")
     entries = [described_entry(each, part) for each, parts in versions for part in parts]
     if main.state.accepted and tree.file_bytes:
         entries[-1] = entries[-1]._replace(blake3=tree.file_bytes.blake3)
@@ -158,10 +162,10 @@ def _add(
             state = state.after(Event(Step.CHANGED, main.state.changed))
         elif is_ours and not state.is_damaged:  # `add` and `accept` count as checks
             state = state.after(Event(Step.INTACT, state.changed, True))
-        if copy == MAIN and (doubt := _doubt(tree, main)):
-            findings = [doubt, *findings]
+        if copy == MAIN and tree.known_damage and not main.state.accepted:
+            findings = findings or list(tree.known_damage)
             state = state.after(Event(Step.DAMAGED, max(*state, 1), True))
-        elif main.digests and tree.digest and tree.digest.hex() not in main.digests:
+        elif main.digests and digest and digest not in main.digests:
             state = state if state.is_damaged else State()  # those checks were of other content
         text = b""
         if state.status is not Status.INTACT:
@@ -170,15 +174,6 @@ def _add(
                 finding_dicts(replace(f, status=state.status) for f in findings or [about])
             )
         change.put(copy, [entry], times_of(state), text)
-
-
-def _doubt(tree: Tree, known: FileHistory) -> Finding | None:
-    """Why a file is damaged that no check has found so."""
-    if tree.known_damage and not known.state.accepted:
-        return tree.known_damage[0]
-    if known.open_gaps:
-        return Finding(FindingKind.GAP, "/", "the history shows a change that nobody accepted")
-    return None
 
 
 def _open_findings(logged: list[ox.Quad]) -> dict[str, list[Finding]]:

@@ -202,10 +202,11 @@ class _History:
             gone = replace(outcome.accepted[0], kind=FindingKind.MISSING, message=message)
             yield Outcome(accepted=[gone], recorded_digest=digest, version=iri_of(old)).report(name)
         while old.previous and (older := self._stored(old.previous)).key == old.key:
-            if older.digest != old.digest:
+            if older.digest != old.digest or not older.blake3:
                 break
             old = older
-        if digest and old.added in self._entries:
+        # Damage that a file came with is logged as a finding, without a version.
+        if digest and old.blake3 and old.added in self._entries:
             iri = f"{self._entries[old.added].iri}#version:{digest}:{key_of(name)}"
             # Under its new name the same content is a new version, which leads to the old name.
             is_new = is_moved and old.digest == entry.digest
