@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from adfmeta._check.archive.status import activity_since, add_state
 from adfmeta._errors import AdfmetaError
-from adfmeta._files.names import is_inside, place_of
+from adfmeta._files.names import place_of
 from adfmeta._files.remote import is_url, public
 from adfmeta._records.catalogue.ledger import MAIN, Ledger, Policy
 from adfmeta._records.catalogue.store import Catalogue
@@ -130,6 +130,8 @@ class Archive:
             if place is None:
                 change.drop_copy(_known(name, roots))
                 return
+            if name != MAIN and roots.get(name, place) != place:  # no check was of that disk
+                change.drop_copy(name)
             if name not in roots:
                 change.add_copy(name, place)
             _place(roots, name, place)
@@ -333,9 +335,8 @@ def _known(copy: str, roots: dict[str, str]) -> str:
 
 
 def _place(roots: dict[str, str], copy: str, place: str) -> None:
-    """One folder under two names would pass for two good copies."""
-    for name, other in roots.items():
-        one, two = (each if is_url(each) else os.path.realpath(each) for each in (place, other))
-        if name != copy and (is_inside(one, two) or is_inside(two, one)):
-            raise AdfmetaError(f"{place} overlaps the copy {name}", "Name a folder of its own.")
+    from adfmeta._check.archive.survey import overlapped
+
+    if other := overlapped(roots, copy, place):
+        raise AdfmetaError(f"{place} overlaps the copy {other}", "Name a folder of its own.")
     roots[copy] = place

@@ -12,8 +12,8 @@ from functools import partial
 from typing import NamedTuple
 
 from adfmeta._check.archive.adding import plan_of
-from adfmeta._check.archive.auditing import examine, findings_of, recorded_tree
-from adfmeta._check.archive.survey import MISSING, survey, unreachable
+from adfmeta._check.archive.auditing import examine, findings_of
+from adfmeta._check.archive.survey import MISSING, require_mounted, survey
 from adfmeta._check.moves import Moves, move_finding
 from adfmeta._check.tasks.byte_digests import file_bytes
 from adfmeta._check.tasks.describe import describe_tree
@@ -22,7 +22,7 @@ from adfmeta._digest.outcome import FileReport, Outcome
 from adfmeta._digest.tree import FileBytes, Tree
 from adfmeta._errors import AdfmetaError, Status
 from adfmeta._files.file import File
-from adfmeta._files.names import is_among, is_clutter, member_path, normal_form
+from adfmeta._files.names import is_among, member_path, normal_form
 from adfmeta._graph.run import Run
 from adfmeta._records.catalogue.record import CatalogueRecord, new_entry
 from adfmeta._records.catalogue.rows import Row, StoredEntry
@@ -91,6 +91,7 @@ class Accepting:
 
     def run(self, tops: Sequence[str]) -> None:
         """`tops` are the named files and folders, without those that lie in another."""
+        require_mounted(self._catalogue, MAIN)
         pairs, is_rearranged = [], False
         for top in tops:
             is_known = False
@@ -136,15 +137,12 @@ class Accepting:
 
     def _find_moves(self) -> Iterator[_Pair]:
         """Goes through the whole archive. Gives named new files too, and leaves the rest lost."""
-        arrivals, has_files = [], False
+        arrivals = []
         for file, row in survey(self._catalogue, MAIN):
-            has_files = has_files or bool(file and not is_clutter(file.name))
             if row and not file:
                 self._lost[row.name] = row
             elif file and not row and not file.obstacle:
                 arrivals.append(file)
-        if not has_files:
-            raise unreachable(self._root, "is empty")
         moves = Moves(
             {n: self._stored(r).blake3.hex() if r.size else None for n, r in self._lost.items()}
         )
@@ -213,7 +211,7 @@ class Accepting:
                 self._writer.checked(row)
 
     def _tree(self, row: Row) -> Tree:
-        return recorded_tree(self._record, self._stored(row))
+        return self._record.expected(self._stored(row))
 
     def _renamed(self, row: Row | None, file: File) -> NewEntry:
         assert row is not None

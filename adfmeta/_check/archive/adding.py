@@ -13,7 +13,7 @@ from typing import IO
 
 from adfmeta._check.archive.batches import SMALL, batched, plain_digests
 from adfmeta._check.archive.deposits import Claim, Deposits, failures, is_list_name, lists_above
-from adfmeta._check.archive.survey import MISSING, survey
+from adfmeta._check.archive.survey import MISSING, require_mounted, survey
 from adfmeta._check.tasks.describe import describe_tree
 from adfmeta._digest.algorithms import hasher_for
 from adfmeta._digest.findings import FileProblem, Finding
@@ -33,6 +33,7 @@ from adfmeta._workers.request import Request
 from adfmeta.engines._base import Plan
 
 _HELD = 1000  # new files in memory
+_SUMMED = 10_000  # entries, up to which even the add of one file checks the catalogue's sums
 
 
 def plan_of(catalogue: Catalogue) -> Plan:
@@ -84,6 +85,7 @@ class Adding:
 
     def run(self, tops: Sequence[str], against: Sequence[str]) -> None:
         """Record the new files in `tops` that pass their lists, among them those `against`."""
+        require_mounted(self._catalogue, MAIN)
         for source in against:
             self._deposits.read_given(source, tops)
         self._given = {claim.source for each in self._deposits.claims.values() for claim in each}
@@ -117,7 +119,11 @@ class Adding:
                 raise AdfmetaError(f"there is no {path} to add", "Check the path and --exclude.")
             with suppress(OSError):
                 lists.update(lists_above(self._root, top))
-        if self._catalogue.has_bad_rows:  # a file that seems new may have one of them
+        # A file that seems new may have lost its rows. The sums take 0.3 s for a million.
+        has_time = "" in tops or self._catalogue.ledger.last_entry < _SUMMED
+        if self._catalogue.has_bad_rows or (
+            folders and has_time and not self._catalogue.has_its_sums()
+        ):
             raise self._catalogue.damage()
         current().expect(total)
         for folder in list(folders):

@@ -8,20 +8,19 @@ from contextlib import closing
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
-from itertools import takewhile
 
 from adfmeta._check.archive.batches import batched, have_bytes
 from adfmeta._check.archive.status import is_due
-from adfmeta._check.archive.survey import MISSING, choice_of, file_at, survey, unreachable
+from adfmeta._check.archive.survey import MISSING, choice_of, file_at, require_mounted, survey
 from adfmeta._check.tasks.verify import Method, Undecided, check_bytes, verify_file
 from adfmeta._digest.findings import FileProblem, Finding, FindingKind
 from adfmeta._digest.outcome import Outcome
 from adfmeta._digest.state import State
-from adfmeta._digest.tree import Kind, Tree
+from adfmeta._digest.tree import Kind
 from adfmeta._errors import AdfmetaError, Status
-from adfmeta._files.file import SKIP, File
+from adfmeta._files.file import File
 from adfmeta._files.listing import member_file
-from adfmeta._files.names import is_clutter, is_excluded, member_path
+from adfmeta._files.names import member_path
 from adfmeta._files.remote import is_url
 from adfmeta._graph.run import Run
 from adfmeta._records.catalogue.ledger import Tally
@@ -123,43 +122,31 @@ class CopyAudit:
             change.ledger.problems[self._copy] = [since, problem]
 
     def _compare_listing(self) -> None:
-        """Nothing counts as missing until some recorded file shows that the root is mounted."""
-        first: bytes | None = None
-        unseen = strangers = 0
+        require_mounted(self._catalogue, self._copy)
         for file, row in survey(self._catalogue, self._copy):
             if file is None:
                 assert row is not None
-                if first is None:
-                    unseen += 1
-                else:
-                    self._absent(row)
+                self._absent(row)
             elif row is None:
                 self.counts["new"] += not file.obstacle
-                strangers += not (file.obstacle or is_clutter(file.name))
-            else:
-                first = first or row.key
-                if file.size != row.size or file.name != row.name or file.obstacle or file.link:
-                    self._unusual(file, row)
-        if first is None and 2 * strangers < unseen:
-            raise unreachable(self._root, "holds none of the recorded files")
-        rows = self._catalogue.rows(self._copy) if unseen else ()
-        for row in takewhile(lambda row: first is None or row.key < first, rows):
-            self._absent(row)
+            elif file.size != row.size or file.name != row.name or file.obstacle or file.link:
+                self._unusual(file, row)
 
     def _absent(self, row: Row) -> None:
-        is_later = row.state.changed >= self._started  # another run recorded it after the listing
-        if is_later or is_excluded(row.name, self._catalogue.ledger.policy.excludes):
+        if row.state.changed >= self._started:  # another run recorded it after the listing
             return
         if not (is_url(self._root) and self._is_link(self._catalogue.entry(row.entry))):
             self._settle(row, MISSING)
 
     def _unusual(self, file: File, row: Row) -> None:
         if file.obstacle:
-            result = Skipped(file.shown) if file.obstacle == SKIP else Outcome([file.failure])
-            return self._settle(row, *findings_of(result))
+            return self._settle(row, *findings_of(Outcome([file.failure])))
         if file.name != row.name:
             self._spelled[row.name] = file.name
         entry = self._catalogue.entry(row.entry)
+        if file.link is None and not is_url(self._root) and self._is_link(entry):
+            message = "the symbolic link is missing: a file stands in its place"
+            return self._settle(row, replace(MISSING, message=message))
         if not (entry and entry.blake3):
             return None
         if file.link is not None:
@@ -245,7 +232,7 @@ class CopyAudit:
                     self._writer.checked(row, notes=["a store holds no symbolic link"])
                 else:
                     rows.append(row)
-                    yield Request(self._file(row), Plan(), recorded_tree(self._record, entry))
+                    yield Request(self._file(row), Plan(), self._record.expected(entry))
 
         for number, (_, result) in enumerate(self._dispatcher.each(examine, requests())):
             self._writer.checked(rows[number], findings_of(result))
@@ -256,9 +243,3 @@ class CopyAudit:
         if is_url(self._root):
             return file_at(self._root, name, row.size)
         return member_file(member_path(self._root, name), name, choice_of(self._catalogue))
-
-
-def recorded_tree(record: CatalogueRecord, entry: StoredEntry) -> Tree:
-    """The tree to `examine` a file against. Damage that was accepted is none any more."""
-    tree = record.tree_of(entry)
-    return replace(tree, known_damage=()) if entry.blake3 else tree

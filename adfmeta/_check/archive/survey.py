@@ -1,7 +1,7 @@
 """A copy's files beside the catalogue's rows, in the order of their names. No file is opened."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from adfmeta._check.merge import merge
 from adfmeta._digest.findings import Finding, FindingKind
@@ -9,10 +9,18 @@ from adfmeta._errors import UnverifiableError
 from adfmeta._files import remote
 from adfmeta._files.file import SKIP, File
 from adfmeta._files.listing import Choice, is_folder, list_files, member_file, own_files
-from adfmeta._files.names import is_among, is_excluded, member_path, normal_form, sort_key
+from adfmeta._files.names import (
+    is_among,
+    is_clutter,
+    is_excluded,
+    is_inside,
+    member_path,
+    normal_form,
+    sort_key,
+)
 from adfmeta._platform import is_link
 from adfmeta._records.catalogue.rows import Row
-from adfmeta._records.catalogue.store import Catalogue
+from adfmeta._records.catalogue.store import MAIN, Catalogue
 from adfmeta._types import StrPath
 
 MISSING = Finding(FindingKind.MISSING, "/", "the file is missing")
@@ -34,6 +42,10 @@ def survey(
     """
     closed: File | None = None
     for file, row in merge(_files(catalogue, copy, top), catalogue.rows(copy, top)):
+        if file is None and row and is_excluded(row.name, catalogue.ledger.policy.excludes):
+            file = _member(catalogue, catalogue.roots[copy], row.name)  # it stays checked
+        if row and file and file.obstacle == SKIP:
+            file = None
         if file is None:
             is_hidden = (
                 closed and row and is_among(normal_form(row.name), [normal_form(closed.name)])
@@ -44,6 +56,32 @@ def survey(
                 raise unreachable(catalogue.roots[copy], f"is closed ({file.obstacle})")
             closed = file
         yield file, row
+
+
+def require_mounted(catalogue: Catalogue, copy: str) -> None:
+    """Raises UnverifiableError if a copy has no recorded file and few others, or is another one."""
+    root, unseen, strangers = catalogue.roots[copy], 0, 0
+    if copy != MAIN and (other := overlapped(catalogue.roots, copy, root)):
+        raise unreachable(root, f"overlaps the copy {other}")
+    first = next(catalogue.rows(copy), None)
+    if first and _member(catalogue, root, first.name):  # which saves a listing
+        return
+    for file, row in survey(catalogue, copy) if first else ():
+        if file and row:
+            return
+        unseen += file is None
+        strangers += bool(file and not (file.obstacle or is_clutter(file.name)))
+    if 2 * strangers < unseen:
+        raise unreachable(root, "holds none of the recorded files")
+
+
+def overlapped(roots: Mapping[str, str], copy: str, place: str) -> str | None:
+    """Another copy in or around `place`. One folder under two names would pass for two copies."""
+    for name, other in roots.items():
+        one, two = (p if remote.is_url(p) else os.path.realpath(p) for p in (place, other))
+        if name != copy and (is_inside(one, two) or is_inside(two, one)):
+            return name
+    return None
 
 
 def unreachable(root: str, what: str) -> UnverifiableError:
@@ -71,13 +109,23 @@ def _files(catalogue: Catalogue, copy: str, top: str) -> Iterable[File]:
     path = member_path(root, top) if top else root
     if top and is_excluded(top, choice.excludes):
         return []
-    if not top or (
-        is_folder(path) and (remote.is_url(path) or choice.follow_links or not is_link(path))
-    ):
+    if not top or (is_folder(path) and not _has_link(catalogue, root, top)):
         return list_files([path], catalogue.own_files, choice, root)
-    if remote.is_url(path):
-        return [file_at(root, top, remote.size(path))] if remote.exists(path) else []
-    is_member = os.path.lexists(path) and os.path.realpath(path) not in own_files(
-        catalogue.own_files
-    )
-    return [member_file(path, top, choice)] if is_member else []
+    return filter(None, [_member(catalogue, root, top)])
+
+
+def _member(catalogue: Catalogue, root: str, name: str) -> File | None:
+    """What a listing of the whole copy without excludes would find under this name."""
+    if remote.is_url(path := member_path(root, name)):
+        return file_at(root, name, remote.size(path)) if remote.exists(path) else None
+    is_own = os.path.realpath(path) in own_files(catalogue.own_files)
+    if is_own or not os.path.lexists(path) or _has_link(catalogue, root, name.rpartition("/")[0]):
+        return None
+    return member_file(path, name, choice_of(catalogue))
+
+
+def _has_link(catalogue: Catalogue, root: str, name: str) -> bool:
+    """Whether a link that is not followed has this name, or lies on the way to it."""
+    if not name or remote.is_url(root) or catalogue.ledger.policy.follow_links:
+        return False
+    return is_link(member_path(root, name)) or _has_link(catalogue, root, name.rpartition("/")[0])

@@ -3,8 +3,7 @@
 import os
 from collections.abc import Sequence
 
-from adfmeta._check.archive.auditing import recorded_tree
-from adfmeta._check.archive.survey import tops_of, unreachable
+from adfmeta._check.archive.survey import require_mounted, tops_of
 from adfmeta._check.repair.copies import places_of, spellings
 from adfmeta._check.repair.mend import Mender, needs_repair, unrepaired
 from adfmeta._digest.outcome import Outcome
@@ -29,10 +28,13 @@ def repair_archive(
     catalogue.require_sound()  # after a lost row, `add` may have recorded rot as a new file
     for copy, root in catalogue.roots.items():
         mender, writer = Mender(root, dry_run), Writer(catalogue, run, copy)
+        away = _why_away(catalogue, copy)
         names = (row.name for top in tops for row in catalogue.open_rows(copy, top))
         # Each row is read anew, as its change may have been accepted meanwhile.
         for row in filter(None, (catalogue.row(copy, name) for name in names)):
-            outcome = _mended(catalogue, mender, row)
+            outcome = (
+                unrepaired(Outcome(row.findings), away) if away else _mended(catalogue, mender, row)
+            )
             if outcome.checked.what and not dry_run:
                 writer.checked(row, outcome.findings, outcome.notes)
                 writer.commit()
@@ -58,7 +60,7 @@ def tree_for(catalogue: Catalogue, row: Row) -> Tree:
     """What the file should be. Raises if the catalogue has lost that."""
     if not (entry := catalogue.entry(row.entry)):
         raise catalogue.damage(f"the entry of {row.name} was edited or lost")
-    return recorded_tree(CatalogueRecord(catalogue), entry)
+    return CatalogueRecord(catalogue).expected(entry)
 
 
 def copies_of(catalogue: Catalogue, name: str, but: str | None = None) -> list[list[str]]:
@@ -72,19 +74,21 @@ def copies_of(catalogue: Catalogue, name: str, but: str | None = None) -> list[l
     return [places_of(catalogue.roots[copy], [name]) for copy in ranked]
 
 
+def _why_away(catalogue: Catalogue, copy: str) -> str | None:
+    """Files that were put below a bare mount point would fill another disk."""
+    try:
+        if next(catalogue.open_rows(copy), None):
+            require_mounted(catalogue, copy)
+    except AdfmetaError as error:
+        return str(error)
+    return None
+
+
 def _mended(catalogue: Catalogue, mender: Mender, row: Row) -> Outcome:
     found, root = Outcome(row.findings), mender.root
     if not needs_repair(found):
         return found
-    # Files that were put below an empty mount point would fill another disk.
-    if not (is_url(root) or (os.path.isdir(root) and _has_members(root))):
-        return unrepaired(found, str(unreachable(root, "is empty or not there")))
     forms = (n for n in spellings(row.name) if n == row.name or not catalogue.row(row.copy, n))
     name = next((n for n in forms if os.path.lexists(member_path(root, n))), row.name)
     others = copies_of(catalogue, row.name, but=row.copy)
     return mender.mend(name, tree_for(catalogue, row), found, others)
-
-
-def _has_members(folder: str) -> bool:
-    with os.scandir(folder) as members:
-        return any(members)

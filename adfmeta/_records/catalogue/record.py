@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime
 from functools import cache, cached_property
 
@@ -86,7 +87,7 @@ class CatalogueRecord(Record):
         last = self.catalogue.ledger.last_entry
         picked = map(self.catalogue.entry, range(1, last + 1, max(-(-last // count), 1)))
         names = {entry.name for entry in picked if entry and entry.is_current(self.event)}
-        if len(names) < count // 2:  # there are few, or most have ended
+        if len(names) <= count // 2:  # there are few, or most have ended
             names = {entry.name for _, entry in zip(range(count), self.entries(), strict=False)}
         return sorted(names)
 
@@ -96,10 +97,15 @@ class CatalogueRecord(Record):
         return found if found and found[-1].is_current(self.event) else []
 
     def versions(self, name: str) -> list[Tree]:
-        return list(map(self.tree_of, self._known(name)))
+        return list(map(self.expected, self._known(name)))
 
     def summary(self, name: str) -> Tree:
-        return self.tree_of(self._known(name)[-1])
+        return self.expected(self._known(name)[-1])
+
+    def expected(self, entry: StoredEntry) -> Tree:
+        """The tree to check a file against. Damage that was accepted is none any more."""
+        tree = self.tree_of(entry)
+        return replace(tree, known_damage=()) if entry.blake3 and tree.known_damage else tree
 
     def tree_of(self, entry: StoredEntry) -> Tree:
         """The whole tree of one version."""
