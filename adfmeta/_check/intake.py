@@ -14,12 +14,11 @@ from typing import TYPE_CHECKING, NamedTuple
 from adfmeta._check.describe_request import DescribeRequest
 from adfmeta._check.describing import Described, describe_each, settings_for, stand_in
 from adfmeta._check.links import mark_covered
-from adfmeta._check.matching import Expected, expected_in, missing_file
+from adfmeta._check.matching import Expected, expected_in, joining_stores, missing_file
 from adfmeta._check.merge import merge
 from adfmeta._check.moves import Moves, move_finding
 from adfmeta._check.options import announce
 from adfmeta._check.recorder import Results
-from adfmeta._check.zarr_stores import joining_stores
 from adfmeta._digest.findings import FileProblem, Finding, FindingKind
 from adfmeta._digest.outcome import FileReport, Outcome, counted
 from adfmeta._digest.tree import Tree, hexadecimal

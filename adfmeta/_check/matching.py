@@ -8,12 +8,12 @@ import heapq
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, groupby
+from itertools import chain, groupby, pairwise
 from operator import itemgetter
 from typing import NamedTuple
 
 from adfmeta._check.merge import merge
-from adfmeta._check.zarr_stores import joining_stores
+from adfmeta._check.zarr_stores import is_entry_of_store
 from adfmeta._digest.findings import FileProblem, Finding, FindingKind, finding_for
 from adfmeta._digest.outcome import FileReport, Outcome
 from adfmeta._digest.tree import Kind, Tree, hexadecimal, last_name
@@ -45,6 +45,7 @@ from adfmeta._workers.dispatch import Dispatcher
 from adfmeta._workers.request import Result, Skipped
 from adfmeta.engines._base import Source, is_path, source_name
 from adfmeta.engines._registry import engine_for
+from adfmeta.engines._zarr.layout import ZarrStore
 
 
 class Job(NamedTuple):
@@ -82,6 +83,25 @@ def expected_in(parts: Iterable[Part], top: str = "") -> Iterator[Expected]:
     entries = heapq.merge(*map(Part.entries, parts), key=lambda e: (sort_key(e[0]), e[0]))
     for name, alike in groupby(entries, itemgetter(0)):
         yield Expected(joined(top, name), [entry for _, entry in alike])
+
+
+def joining_stores(
+    pairs: Iterable[tuple[File | None, Expected | None]], root: str
+) -> Iterator[tuple[File | None, Expected | None]]:
+    """A merge's pairs, in which the files of a store that has one entry are that one file.
+
+    `root` is the folder that the names start from.
+    """
+    inside = None
+    for (file, expected), (following, _) in pairwise(chain(pairs, [(None, None)])):
+        if file is None and expected and following:
+            prefix, path = normal_form(f"{expected.name}/"), member_path(root, expected.name)
+            if normal_form(following.name).startswith(prefix) and is_entry_of_store(
+                expected.entries[0], path
+            ):
+                inside, file = prefix, File(ZarrStore(path), public(path), expected.name, 0, True)
+        if expected or not (inside and file and normal_form(file.name).startswith(inside)):
+            yield file, expected
 
 
 def missing_file(recorded: Tree | None) -> Outcome:

@@ -5,34 +5,19 @@ first: what it holds as single files stays so, and what it holds as one object t
 """
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from itertools import chain, pairwise
-from typing import Protocol, TypeVar
 
 from adfmeta._digest.rules import ARRAY_FORMATS, ZARR
 from adfmeta._digest.tree import last_name
 from adfmeta._errors import AdfmetaError
-from adfmeta._files.file import File
 from adfmeta._files.listing import is_folder
-from adfmeta._files.names import member_path, normal_form, place_of
-from adfmeta._files.remote import public
+from adfmeta._files.names import place_of
 from adfmeta._files.zarr_stores import is_zarr_store
 from adfmeta._records.record import Entry, Record
 from adfmeta._records.root import Locator, Part
 from adfmeta.engines._base import Source
 from adfmeta.engines._zarr.layout import ZarrStore
-
-
-class _HasEntries(Protocol):
-    @property
-    def entries(self) -> list[Entry]: ...
-
-    @property
-    def name(self) -> str: ...
-
-
-E = TypeVar("E", bound=_HasEntries)
 
 
 def with_stores(
@@ -48,23 +33,6 @@ def with_stores(
     ]
 
 
-def joining_stores(
-    pairs: Iterable[tuple[File | None, E | None]], root: str
-) -> Iterator[tuple[File | None, E | None]]:
-    """A merge's pairs, in which the files of a store that has one entry are that one file.
-
-    `root` is the folder that the names start from.
-    """
-    inside = None
-    for (file, expected), (following, _) in pairwise(chain(pairs, [(None, None)])):
-        if file is None and expected and following:
-            prefix, path = normal_form(f"{expected.name}/"), member_path(root, expected.name)
-            if normal_form(following.name).startswith(prefix) and _is_of(expected.entries[0], path):
-                inside, file = prefix, File(ZarrStore(path), public(path), expected.name, 0, True)
-        if expected or not (inside and file and normal_form(file.name).startswith(inside)):
-            yield file, expected
-
-
 def _is_one(source: Source, records: Sequence[Record], if_unknown: bool) -> bool:
     is_store = is_zarr_store(source)
     if not (records and (is_store or is_folder(source))):
@@ -73,14 +41,14 @@ def _is_one(source: Source, records: Sequence[Record], if_unknown: bool) -> bool
     for locator in map(Locator, records):
         with suppress(AdfmetaError):  # the check itself will say that the root is in doubt
             entry = locator.entry_for(ZarrStore(os.fspath(source)))
-            if entry and last_name(entry.name) == name and _is_of(entry, source):
+            if entry and last_name(entry.name) == name and is_entry_of_store(entry, source):
                 return True
             if entry and is_store and entry.summary.canonicalization in ARRAY_FORMATS:
                 return True  # the one file of a description, of which this is to be a copy
     return is_store and if_unknown and not any(_has_its_files(each, source) for each in records)
 
 
-def _is_of(entry: Entry, folder: Source) -> bool:
+def is_entry_of_store(entry: Entry, folder: Source) -> bool:
     """Whether `entry` is that of a store, even if `folder` no longer looks like one."""
     tree = entry.summary
     return tree.canonicalization == ZARR or bool(tree.digest and is_zarr_store(folder))

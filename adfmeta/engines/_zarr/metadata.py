@@ -75,7 +75,7 @@ class _Walk:
         except FileProblem as error:
             member = Member(problem=error.finding)
         except _UNSUPPORTED as error:
-            cause = f"its metadata is not understood: {error}"
+            cause = f"its metadata is not understood: {str(error).rstrip('.')}"
             advice = "Compare it with a copy, or install the codec that it needs."
             member = Member(problem=unchecked(FindingKind.UNSUPPORTED, path, cause, advice))
         else:
