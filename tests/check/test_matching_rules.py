@@ -1,0 +1,98 @@
+"""Which entry a file is checked against, in the cases that a plain folder does not have."""
+
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from graph.history.entries import kinds, write
+from support import posix_only
+
+from adfmeta import describe, verify
+
+ALL = "all.ttl"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch, in_this_process):
+    monkeypatch.chdir(tmp_path)
+    os.makedirs("a/sub")
+    for name in "1", "sub/2":
+        Path("a", name).write_text(name)
+
+
+def found(*sources, against=ALL, **options):
+    report = verify(*sources, against=against, **options)
+    return {Path(file.path).name: kinds(file) for file in report.files}
+
+
+def test_a_folder_after_a_file_is_checked_too():
+    describe("a", output=ALL)
+    assert found("a/1", "a/sub") == {"1": [], "2": []}
+
+
+def test_a_missing_file_is_reported_with_its_algorithm():
+    describe("a", output=ALL, algorithm="md5")
+    os.remove("a/1")
+    assert verify("a", against=ALL).files[0].algorithm == "md5"
+
+
+def test_of_two_descriptions_the_newer_counts():
+    describe("a", output="old.ttl")
+    Path("a/1").write_text("new")
+    describe("a", output=ALL)
+    report = verify("a", against=[ALL, "old.ttl"])
+    assert report and len(report.files) == 2
+
+
+def test_a_copy_is_checked_against_its_namesake_although_another_entry_fits_better():
+    write("a/signed.h5", x=np.arange(3, dtype="i4"))
+    write("a/unsigned.h5", x=np.arange(3, dtype="u4"))
+    describe("a", output=ALL)
+    os.mkdir("inbox")
+    shutil.copy("a/unsigned.h5", "inbox/signed.h5")
+    assert found("inbox/signed.h5") == {"signed.h5": ["type"]}
+
+
+def test_an_added_file_is_damage():
+    describe("a", output=ALL)
+    Path("a/3").write_text("3")
+    assert verify("a", against=ALL).status == "damaged"
+
+
+def test_a_recorded_file_is_checked_although_a_pattern_excludes_it():
+    describe("a", output=ALL)
+    assert found("a", exclude="2") == {"1": [], "2": []}
+    Path("a/sub/2").write_text("changed")
+    assert found("a", exclude="2") == {"1": [], "2": ["value"]}
+    os.remove("a/sub/2")
+    assert found("a", exclude="2") == {"1": [], "2": ["missing"]}
+
+
+@posix_only
+def test_but_it_is_not_sought_behind_a_link():
+    describe("a", output=ALL)
+    os.rename("a/sub", "elsewhere")
+    os.symlink("../elsewhere", "a/sub")
+    assert found("a", exclude="2")["2"] == found("a")["2"] == ["missing"]
+
+
+@posix_only
+def test_a_pipe_in_a_files_place_is_a_loss():
+    describe("a", output=ALL)
+    os.remove("a/1"), os.mkfifo("a/1")
+    assert found("a") == {"1": ["missing"], "2": []}
+
+
+def test_a_run_does_not_miss_its_own_output():
+    Path("a/log.ttl").touch()
+    describe("a", output=ALL)
+    assert found("a", log="a/log.ttl") == {"1": [], "2": []}
+
+
+def test_each_of_several_descriptions_finds_its_folder():
+    shutil.copytree("a", "top/one"), shutil.copytree("a", "top/deep/two")
+    describe("top/one", output="one.ttl"), describe("top/deep/two", output="two.ttl")
+    report = verify("top", against=["one.ttl", "two.ttl"])
+    assert report and len(report.files) == 4
