@@ -36,6 +36,11 @@ _is_working_file = re.compile(
 ).fullmatch
 
 
+def is_working_name(name: str) -> bool:
+    """Whether adfmeta itself made the file of this name, or a folder on the way to it."""
+    return any(map(_is_working_file, name.split("/")))
+
+
 class Choice(NamedTuple):
     """Which of a folder's members count. A link that is neither followed nor kept is skipped."""
 
@@ -163,7 +168,7 @@ def _listed_objects(folder: str) -> list[remote.Member]:
 def _objects(folder: str, top: str, own: set[str], choice: Choice) -> Iterator[File]:
     for name, size in call(_listed_objects, folder):  # in a worker, so only those load s3fs
         url = remote.join(folder, name)
-        is_own = public(url) in own or any(map(_is_working_file, name.split("/")))
+        is_own = public(url) in own or is_working_name(name)
         if not is_own and not is_excluded(joined(top, name), choice.excludes):
             yield File(url, public(url), joined(top, name), size, True)
 

@@ -157,7 +157,7 @@ class Archive:
         reason: str | None,
     ) -> ArchiveReport:
         from adfmeta._check.archive.adding import Adding
-        from adfmeta._check.archive.survey import tops_of
+        from adfmeta._check.archive.survey import main_tops
 
         with self._working() as (catalogue, dispatcher):
             if catalogue.ledger.policy.min_age and is_url(catalogue.roots[MAIN]):
@@ -165,7 +165,7 @@ class Archive:
             adding = Adding(
                 catalogue, catalogue.run("describe", self._agent, reason), dispatcher, report
             )
-            adding.run(tops_of(catalogue, paths), list(map(os.fspath, lists)))
+            adding.run(main_tops(catalogue, paths), list(map(os.fspath, lists)))
         return report
 
     def audit(
@@ -214,7 +214,7 @@ class Archive:
         With `changes`, take in that of a folder's files too. A `dry_run` only reports.
         """
         from adfmeta._check.archive.accepting import Accepting
-        from adfmeta._check.archive.survey import tops_of
+        from adfmeta._check.archive.survey import main_tops
 
         if not (paths and reason.strip()):
             raise AdfmetaError("accept needs a path and a reason", "Give both.")
@@ -225,7 +225,7 @@ class Archive:
                 map(catalogue.name_of, paths),
             )
             accepting = Accepting(catalogue, run, dispatcher, report, list(names), changes, dry_run)
-            accepting.run(tops_of(catalogue, paths))
+            accepting.run(main_tops(catalogue, paths))
         return report
 
     def repair(
@@ -313,9 +313,9 @@ def _time(since: str | date | timedelta) -> datetime:
         return datetime.now(UTC) - _age(since)
     try:
         time = datetime.fromisoformat(str(since))
-    except ValueError:
+        return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+    except (ValueError, OverflowError):
         raise AdfmetaError(f"{since!r} is no date", "Give one such as 2026-01-31, or 1y.") from None
-    return time if time.tzinfo else time.replace(tzinfo=UTC)
 
 
 def _folder(root: StrPath) -> str:

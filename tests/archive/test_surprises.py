@@ -85,3 +85,24 @@ def test_a_catalogue_whose_first_entry_has_ended_is_compared(archive, data):
     (data / "a/a0.csv").unlink()
     archive.accept(data, reason="tidy")
     assert adfmeta.diff(data, archive) and adfmeta.diff(archive, archive)
+
+
+def test_an_edit_in_another_copy_adopts_no_rot_of_the_main_one(archive, data, mirror):
+    (mirror / "a/a0.csv").write_text("edited")
+    flip(data / "a/a0.csv")
+    with pytest.raises(adfmeta.AdfmetaError, match="in the copy mirror"):
+        archive.accept(mirror / "a/a0.csv", reason="edited")
+
+
+def test_a_copy_that_lags_behind_a_move_mends_and_the_kept_file_is_no_data(archive, data, mirror):
+    (data / "b").rename(data / "c")
+    archive.accept(data, reason="tidy")
+    (data / "c/b0.csv").write_text("lost")
+    archive.audit()
+    assert archive.repair() and archive.audit(all=True)
+    assert not archive.add(data / ".adfmeta-damaged").counts
+
+
+def test_a_date_before_all_dates(archive):
+    with pytest.raises(adfmeta.AdfmetaError, match="no date"):
+        archive.status(since="0001-01-01T00:00+05:00")

@@ -1,14 +1,21 @@
 """A copy's files beside the catalogue's rows, in the order of their names. No file is opened."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from adfmeta._check.merge import merge
 from adfmeta._digest.findings import Finding, FindingKind
-from adfmeta._errors import UnverifiableError
+from adfmeta._errors import AdfmetaError, UnverifiableError
 from adfmeta._files import remote
 from adfmeta._files.file import SKIP, File
-from adfmeta._files.listing import Choice, is_folder, list_files, member_file, own_files
+from adfmeta._files.listing import (
+    Choice,
+    is_folder,
+    is_working_name,
+    list_files,
+    member_file,
+    own_files,
+)
 from adfmeta._files.names import (
     is_among,
     is_clutter,
@@ -16,6 +23,7 @@ from adfmeta._files.names import (
     is_inside,
     member_path,
     normal_form,
+    place_of,
     sort_key,
 )
 from adfmeta._platform import is_link
@@ -31,6 +39,16 @@ def tops_of(catalogue: Catalogue, paths: Iterable[StrPath]) -> list[str]:
     names = set(map(catalogue.name_of, paths)) or {""}
     inner = {name for name in names if name and is_among(name.rpartition("/")[0], names)}
     return [""] if "" in names else sorted(names - inner, key=sort_key)
+
+
+def main_tops(catalogue: Catalogue, paths: Sequence[StrPath]) -> list[str]:
+    """Like `tops_of`, and raises for a path into another copy, which would not be what is read."""
+    tops, roots = tops_of(catalogue, paths), catalogue.roots
+    for place in map(place_of, paths):
+        if not is_inside(roots[MAIN], place) and (other := overlapped(roots, MAIN, place)):
+            cause = f"{remote.public(place)} is in the copy {other}, and only {MAIN} is taken in"
+            raise AdfmetaError(cause, f"Put it into {roots[MAIN]}, and name it there.")
+    return tops
 
 
 def survey(
@@ -107,7 +125,7 @@ def _files(catalogue: Catalogue, copy: str, top: str) -> Iterable[File]:
     if not is_folder(root):
         raise unreachable(root, "is not there")
     path = member_path(root, top) if top else root
-    if top and is_excluded(top, choice.excludes):
+    if top and (is_excluded(top, choice.excludes) or is_working_name(top)):
         return []
     if not top or (is_folder(path) and not _has_link(catalogue, root, top)):
         return list_files([path], catalogue.own_files, choice, root)

@@ -71,7 +71,10 @@ def copies_of(catalogue: Catalogue, name: str, but: str | None = None) -> list[l
         return bool(row and row.found), is_url(catalogue.roots[copy])
 
     ranked = sorted((copy for copy in catalogue.roots if copy != but), key=rank)
-    return [places_of(catalogue.roots[copy], [name]) for copy in ranked]
+    names, entry = [name], next(reversed(catalogue.versions(name)), None)
+    while entry and (entry := catalogue.entry(entry.previous)):  # a copy may lag behind a move
+        names.append(entry.name)
+    return [places_of(catalogue.roots[copy], names) for copy in ranked]
 
 
 def _why_away(catalogue: Catalogue, copy: str) -> str | None:
