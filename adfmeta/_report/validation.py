@@ -64,6 +64,7 @@ class Validation:
         return "\n".join(map(printable, self._lines(_SHOWN)))
 
     def _lines(self, limit: int) -> Iterator[str]:
+        """The text of the answer, with at most `limit` violations of each graph."""
         for file in self.files:
             yield f"{file.path}: {_verdict(file)} ({_summary(file)})"
             for violation in file.findings[:limit]:

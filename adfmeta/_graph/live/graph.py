@@ -68,6 +68,7 @@ class LiveGraph:
         return self._node(self._subjects.get((file.subject, path), file.subject))
 
     def _node(self, subject: str) -> LiveNode:
+        """The node for the IRI of a file, object, hash dataset or digest."""
         index = self._index
         file, path, role = self._owners[subject]
         digests = index.values(subject, "adf-audit:hasDigest") or [subject]
@@ -117,5 +118,6 @@ class LiveGraph:
                 )
 
     def _notes(self) -> list[str]:
+        """A note, if the data is one file and the graph describes others too."""
         others = len(self._latest) - len(self._data.names)
         return [f"described files that were not compared with data: {others}"] if others else []

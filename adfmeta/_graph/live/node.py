@@ -88,6 +88,7 @@ class LiveNode:
         return DamagedError(f"{self.path} is missing from {self.file}", "Restore it from a copy.")
 
     def _value_in(self, now: Tree) -> bytes:
+        """This node's value in a tree that was just read. Raises if it has none there."""
         node = now.nodes.get(self.path)
         if node is not None and node.kind is Kind.SYMLINK:
             raise UnverifiableError(f"{self.file} is a link, which has no digest", "Use matches().")

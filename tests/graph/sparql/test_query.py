@@ -239,7 +239,7 @@ def test_service_works_when_allowed(sample):
         ({"text": "ASK { BIND (1 AS ?x) }", "bind": {"x": 1}}, "cannot bind x"),
         ({"text": "ASK { ?s ?p ?o }", "bind": {"s": None}}, "NoneType cannot be bound"),
         ({"text": "# nothing"}, "is empty"),
-        ({"named": "weak"}, "Use one of changes"),
+        ({"named": "weak"}, "Use one of .*changes"),
         ({"named": "not-verified-since"}, "needs since"),
         ({"named": "not-verified-since", "bind": {"since": "01/02/2026"}}, "not a date"),
         ({"named": "file-history", "bind": {"path": "a"}}, "It takes file"),

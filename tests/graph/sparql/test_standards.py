@@ -5,13 +5,14 @@ from hashlib import sha256
 import h5py
 import pytest
 import rdflib
-from rdflib.namespace import DCAT, DCTERMS, PROV, RDF, RDFS
+from rdflib.namespace import DCTERMS, PROV, RDF, RDFS
 from support import DATA
 
 from adfmeta import AdfmetaError, describe, query, verify
 
 pytestmark = pytest.mark.slow
 PREMIS = rdflib.Namespace("http://www.loc.gov/premis/rdf/v3/")
+DCAT = rdflib.Namespace("http://www.w3.org/ns/dcat#")
 SPDX = rdflib.Namespace("http://spdx.org/rdf/terms#")
 DATASET = {"title": "Runs", "description": "Made up", "base": "https://example.org/runs"}
 
