@@ -22,7 +22,7 @@ _QUERIES = ("sh:select", "sh:ask", "sh:construct")
 _NO_CONSTRAINTS = {*_ALL_TARGETS, "sh:rule", "sh:order", "sh:name", "sh:description"}
 _CLASSES = (RDFS + "Class", OWL + "Class")
 _SHAPE_TYPES = (SH + "NodeShape", SH + "PropertyShape")
-_REFERENCES = ("sh:node", "sh:property", "sh:not", "sh:qualifiedValueShape")
+_REFERENCES = ("sh:node", "sh:not", "sh:qualifiedValueShape")
 _LISTS_OF_SHAPES = ("sh:and", "sh:or", "sh:xone")
 _SWITCHES = ("deactivated", "closed", "uniqueLang", "qualifiedValueShapesDisjoint", "optional")
 _NEARLY_SHACL = re.compile(r"https?://(?:www\.)?w3c?\.org/ns/shacl[#/]?([^#/]*)", re.IGNORECASE)
@@ -144,11 +144,16 @@ class Shapes:
         used.update(shape for kind in _ALL_TARGETS for shape in self.index.having(kind))
         return list(filter(self._is_checking, declared - used))
 
-    def undefined(self) -> list[str]:
-        """Shapes that others refer to, and of which nothing is said. All conforms to those."""
+    def undefined(self, idle: Iterable[str]) -> list[str]:
+        """Shapes that others refer to, and of which nothing is said. All conforms to those.
+
+        A property shape does not count if only the `idle` shapes refer to it.
+        """
         named = {shape for name in _REFERENCES for shape in self.parameters(name)}
         for name in _LISTS_OF_SHAPES:
             named.update(*map(self.items, self.parameters(name)))
+        holders = set(self.index.having("sh:property")).difference(idle)
+        named.update(self.index.across(list(holders), "sh:property"))
         subjects = {subject.value for subject, _, _ in self.triples}
         return sorted(shorten(shape) for shape in named - subjects if ":" in shape)
 

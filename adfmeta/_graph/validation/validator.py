@@ -212,7 +212,7 @@ class _ShapeRun:
         results, focus_nodes = self._run(shapes, extra)
         idle = [shape for shape, nodes in focus_nodes.items() if not nodes]
         answer.idle_shapes = sorted(map(shapes.name_of, [*idle, *shapes.never_applied()]))
-        if undefined := shapes.undefined():
+        if undefined := shapes.undefined(idle):
             message = (
                 f"Your shapes refer to {', '.join(undefined)}, which none of them defines. "
                 "Correct the name, or give its file with --shapes too."

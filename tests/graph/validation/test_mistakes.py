@@ -75,6 +75,7 @@ def test_a_constraint_that_is_not_at_hand_is_unverifiable(check, text, named):
     ("text", "note"),
     [
         (":S sh:property [ sh:path attr:unit ; sh:minCount 1 ]", "no node to check: urn:x:S"),
+        (":S sh:targetClass :None ; sh:property :Absent", "no node to check: urn:x:S"),
         (":A rdfs:subclassOf :B", "Did you mean rdfs:subClassOf?"),
         (":A owl:subClassOf :B", "Did you mean rdfs:subClassOf?"),
         (":A owl:equivalentClass [ owl:onProperty :p ; owl:minCardinality 1 ]", "minCardinality"),
