@@ -18,7 +18,7 @@ _WORDS = {
     "damaged": "found damaged",
     "unverifiable": "could not be checked",
     "deferred": "left for later",
-    "new": "new (`archive add` records them)",
+    "new": "new (`archive add` records those in main)",
     "added": "recorded",
     "refused": "not recorded",
     "young": "younger than --min-age",

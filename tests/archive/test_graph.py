@@ -6,7 +6,7 @@ from pathlib import Path
 import pyoxigraph as ox
 import pytest
 from archive_support import flip, open_files
-from support import DATA
+from support import DATA, posix_only
 
 import adfmeta
 from adfmeta import Archive, Status
@@ -77,6 +77,18 @@ def test_rdf_and_back_loses_nothing(used, data, extension):
     assert {
         text for text in triples("one.nt") - triples("two.nt") if "Catalogue" not in text
     } == set()
+
+
+@posix_only
+def test_rdf_and_back_keeps_what_is_checked_and_what_is_not(archive, data, mirror):
+    archive.audit()
+    (data / "link").symlink_to("a/a0.csv")
+    archive.add()
+    archive.copy("mirror", shutil.copytree(mirror, "other disk"))
+    adfmeta.convert(archive, "kept.nt")
+    (again := Archive("again.db")).init(data, description="kept.nt")
+    counts = [(copy.files["intact"], copy.files["unchecked"]) for copy in again.status().copies]
+    assert counts == [(8, 0), (0, 8)]
 
 
 def test_a_large_description_has_several_lists_and_any_cut_shows(archive, data, monkeypatch):

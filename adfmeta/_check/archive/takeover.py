@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from datetime import datetime
 from itertools import islice
 from typing import Any
 
@@ -70,9 +71,9 @@ def take_over(
     _refuse(description, contents.faults())
     known = {name_of(key): file for key, file in replay(chain.runs()).items()}
     ledger, statements = catalogue.ledger, _Statements(quads)
-    is_ours = _restore_settings(ledger, logged, contents)
+    placed = _restore_settings(ledger, logged, contents)
     settle(ledger)
-    if known and not is_ours:
+    if known and not placed:
         ledger.prefix = _prefix(contents, known, log, ledger.roots[MAIN])
     found = _open_findings(logged)
     with changing(catalogue, run) as change:
@@ -83,7 +84,8 @@ def take_over(
                 description, [f for t in trees for f in t.findings if f.status is Status.DAMAGED]
             )
             versions = [(tree, statements.fragments(tree, contents, run)) for tree in trees]
-            _add(change, versions, known, found, is_ours)
+            read = contents.time(name) if placed else None
+            _add(change, versions, known, found, placed, read.timestamp() if read else 0)
     rest = iter([*statements.unused(), *(line.decode() + "\n" for line in lines)])
     while page := "".join(islice(rest, _LINES)):
         with changing(catalogue, run) as change:
@@ -99,13 +101,21 @@ def _refuse(source: StrPath, findings: list[Finding]) -> None:
         raise UnverifiableError(cause.rstrip("."), "`adfmeta validate` on it tells all.")
 
 
-def _restore_settings(ledger: Ledger, logged: list[ox.Quad], contents: Contents) -> bool:
-    """Those of the description. Returns whether it is a catalogue's graph, which has them all."""
+def _restore_settings(
+    ledger: Ledger, logged: list[ox.Quad], contents: Contents
+) -> dict[str, float]:
+    """Those of the description. A catalogue's graph has all, and says when each copy was set."""
     excludes, follow_links, _ = contents.settings
     ledger.policy = ledger.policy._replace(excludes=excludes, follow_links=follow_links)
     stated = [quad for quad in logged if quad.predicate.value == ADFMETA + "archiveSettings"]
+    starts = {q.subject: q.object for q in logged if q.predicate.value == PROV + "startedAtTime"}
+    placed: dict[str, float] = {}
+    last = Ledger(ledger.policy, {})
+    for quad in sorted(stated, key=_number):
+        earlier, last = last.roots, Ledger.of(_text(quad.object))
+        time = datetime.fromisoformat(_text(starts[quad.subject])).timestamp()
+        placed |= {copy: time for copy, root in last.roots.items() if earlier.get(copy) != root}
     if stated:
-        last = Ledger.of(_text(max(stated, key=_number).object))
         vars(ledger).update(vars(last) | {"roots": last.roots | ledger.roots})
     elif names := contents.some_names(1):
         tree = contents.versions(names[0])[-1]
@@ -116,7 +126,7 @@ def _restore_settings(ledger: Ledger, logged: list[ox.Quad], contents: Contents)
             tree.algorithm if tree.algorithm.isalnum() and tree.algorithm != "sha256" else None
         )
         ledger.policy = ledger.policy._replace(metadata=has_values, algorithm=algorithm)
-    return bool(stated)
+    return placed
 
 
 def _prefix(contents: Contents, known: Iterable[str], log: StrPath | None, root: str) -> str:
@@ -136,9 +146,13 @@ def _add(
     versions: list[tuple[Tree, list[TurtleFragment]]],
     known: Mapping[str, FileHistory],
     found: Mapping[str, list[Finding]],
-    is_ours: bool,
+    placed: Mapping[str, float],
+    read: float,
 ) -> None:
-    """One file, with its earlier versions and its state in each copy."""
+    """One file, with its earlier versions and its state in each copy.
+
+    `read` is when `add` or `accept` read it, which counts as a check, and else 0.
+    """
     tree, prefix = versions[-1][0], change.ledger.prefix
     if tree.canonicalization == ZARR and not tree.file_bytes:
         cause = f"{tree.name} is described as one Zarr store, and a catalogue keeps single files"
@@ -159,9 +173,9 @@ def _add(
         name = logged_name(copy, tree.name, prefix)
         state, findings = known.get(name, FileHistory()).state, found.get(key_of(name), [])
         if copy != MAIN:
-            state = state.after(Event(Step.CHANGED, main.state.changed))
-        elif is_ours and not state.is_damaged:  # `add` and `accept` count as checks
-            state = state.after(Event(Step.INTACT, state.changed, True))
+            state = state.after(Event(Step.CHANGED, max(placed[copy], main.state.changed, read)))
+        elif read and not state.is_damaged:
+            state = state.after(Event(Step.INTACT, max(state.changed, read), True))
         if copy == MAIN and tree.known_damage and not main.state.accepted:
             findings = findings or list(tree.known_damage)
             state = state.after(Event(Step.DAMAGED, max(*state, 1), True))
