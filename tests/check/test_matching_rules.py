@@ -9,7 +9,7 @@ import pytest
 from graph.history.entries import kinds, write
 from support import posix_only
 
-from adfmeta import describe, verify
+from adfmeta import AdfmetaError, describe, verify
 
 ALL = "all.ttl"
 
@@ -96,3 +96,56 @@ def test_each_of_several_descriptions_finds_its_folder():
     describe("top/one", output="one.ttl"), describe("top/deep/two", output="two.ttl")
     report = verify("top", against=["one.ttl", "two.ttl"])
     assert report and len(report.files) == 4
+
+
+@posix_only
+def test_what_was_never_recorded_is_not_added():
+    describe("a", output=ALL, log="a/log.ttl")
+    os.mkfifo("a/pipe")
+    assert found("a") == {"1": [], "2": []}
+    os.symlink("1", "a/link")
+    assert found("a")["link"] == ["added"]
+
+
+@pytest.mark.parametrize("options", [{}, {"budget": 99}])
+def test_a_moved_file_is_known_unless_added_files_are_ignored(options):
+    describe("a", output=ALL)
+    os.rename("a/1", "a/9")
+    assert found("a", **options) == {"9": ["moved"], "2": []}
+    assert found("a", ignore_added=True, **options) == {"1": ["missing"], "2": []}
+
+
+@posix_only
+def test_links_are_followed_only_if_they_were_when_described():
+    os.symlink("1", "a/link")
+    describe("a", output=ALL)
+    with pytest.raises(AdfmetaError, match="records symbolic links"):
+        verify("a", against=ALL, follow_links=True)
+    describe("a", output=ALL, follow_links=True)
+    assert found("a", follow_links=True) == found("a") == {"1": [], "link": [], "2": []}
+
+
+def test_a_folder_that_cannot_be_listed_hides_no_other_loss(monkeypatch):
+    Path("a/z").write_text("z")
+    describe("a", output=ALL)
+    os.remove("a/z")
+    close(monkeypatch, "sub")
+    assert found("a") == {"1": [], "sub": ["read-error"], "z": ["missing"]}
+
+
+def test_nothing_is_added_in_a_folder_that_could_not_be_described(monkeypatch):
+    with monkeypatch.context() as patch:
+        close(patch, "sub")
+        describe("a", output=ALL)
+    assert found("a") == {"1": [], "sub": ["no-sums"]}
+
+
+def close(monkeypatch, name):
+    scandir = os.scandir
+
+    def failing(path):
+        if os.path.basename(path) == name:
+            raise OSError(5, "Input/output error")
+        return scandir(path)
+
+    monkeypatch.setattr(os, "scandir", failing)

@@ -144,3 +144,7 @@ def test_a_summary_from_the_future_keeps_no_file_from_being_due():
     ahead = (datetime.now(UTC) + timedelta(9)).timestamp()
     summary = RUN._replace(file_states=[FileHistory(State(intact=ahead)).as_text("f")])
     assert not known(summary).state.last_intact
+
+
+def test_a_check_that_starts_as_a_change_ends_holds():
+    assert State(intact=5, changed=5).last_intact == 5
