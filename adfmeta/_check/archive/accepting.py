@@ -25,7 +25,7 @@ from adfmeta._files.file import File
 from adfmeta._files.names import is_among, member_path, normal_form
 from adfmeta._graph.run import Run
 from adfmeta._records.catalogue.record import CatalogueRecord, new_entry
-from adfmeta._records.catalogue.rows import Row, StoredEntry
+from adfmeta._records.catalogue.rows import Row
 from adfmeta._records.catalogue.store import MAIN, Catalogue
 from adfmeta._records.catalogue.writer import NewEntry, Writer
 from adfmeta._report.archive import ArchiveReport
@@ -104,7 +104,7 @@ class Accepting:
                 raise AdfmetaError(cause, "Check the path.")
         moved = list(self._find_moves()) if is_rearranged else []
         if self._catalogue.has_bad_rows or (is_rearranged and not self._catalogue.has_its_sums()):
-            raise self._catalogue.damage("rows were edited, added or lost")
+            raise self._catalogue.damage()
         targets = {pair.file.name for pair in moved}
         try:
             self._take([*moved, *(pair for pair in pairs if pair.file.name not in targets)])
@@ -130,11 +130,6 @@ class Accepting:
             self._may_change(file.name) or row.found or file.size != row.size or file.obstacle
         )
 
-    def _stored(self, row: Row) -> StoredEntry:
-        if not (entry := self._catalogue.entry(row.entry)):
-            raise self._catalogue.damage(f"the entry of {row.name} was edited or lost")
-        return entry
-
     def _find_moves(self) -> Iterator[_Pair]:
         """Goes through the whole archive. Gives named new files too, and leaves the rest lost."""
         arrivals = []
@@ -144,7 +139,10 @@ class Accepting:
             elif file and not row and not file.obstacle:
                 arrivals.append(file)
         moves = Moves(
-            {n: self._stored(r).blake3.hex() if r.size else None for n, r in self._lost.items()}
+            {
+                n: self._record.entry_of(r).blake3.hex() if r.size else None
+                for n, r in self._lost.items()
+            }
         )
         unexplained = []
         for file, digest, added in self._with_digests(arrivals):
@@ -185,22 +183,21 @@ class Accepting:
         seen = min((row.state.intact for row in self._lost.values()), default=None)
         for there, row in survey(self._catalogue, MAIN) if seen is not None else ():
             if there and row and not there.obstacle and row.state.changed > (seen or 0):
-                entry = self._stored(row)
+                entry = self._record.entry_of(row)
                 if not entry.previous and entry.added > 1:
                     yield there, entry.blake3.hex(), row.state.changed
 
     def _take(self, pairs: list[_Pair]) -> None:
-        plan = plan_of(self._catalogue)
-        work = (Request(file, plan, row and self._tree(row)) for file, row in pairs)
+        plan, record = plan_of(self._catalogue), self._record
+        work = (Request(f, plan, row and record.expected(record.entry_of(row))) for f, row in pairs)
         results = self._dispatcher.each(partial(_compare, run=self._run), work)
         for (file, row), (_, result) in zip(pairs, results, strict=True):
-            is_failure = isinstance(result, Outcome | Skipped)
             findings, new = (
                 (findings_of(result), None) if isinstance(result, Outcome | Skipped) else result
             )
             is_moved = row and normal_form(row.name) != normal_form(file.name)
             move = [move_finding(row.name, file.name)] if row and is_moved else []
-            if is_failure or (findings and not new):
+            if isinstance(result, Outcome | Skipped) or (findings and not new):
                 self._report.add(FileReport(file.shown, findings, checked="not accepted"))
             elif new and not self._may_change(file.name):
                 self._report.add(FileReport(file.shown, [*move, *findings], checked=_NOT_NAMED))
@@ -210,12 +207,9 @@ class Accepting:
             elif row and row.found and not self._dry_run:
                 self._writer.checked(row)
 
-    def _tree(self, row: Row) -> Tree:
-        return self._record.expected(self._stored(row))
-
     def _renamed(self, row: Row | None, file: File) -> NewEntry:
         assert row is not None
-        old = self._record.tree_of(self._stored(row))
+        old = self._record.tree_of(self._record.entry_of(row))
         return _entry(replace(old, name=file.name), old, self._run)
 
     def _accept(

@@ -32,9 +32,7 @@ def repair_archive(
         names = (row.name for top in tops for row in catalogue.open_rows(copy, top))
         # Each row is read anew, as its change may have been accepted meanwhile.
         for row in filter(None, (catalogue.row(copy, name) for name in names)):
-            outcome = (
-                unrepaired(Outcome(row.findings), away) if away else _mended(catalogue, mender, row)
-            )
+            outcome = _mended(catalogue, mender, row, away)
             if outcome.checked.what and not dry_run:
                 writer.checked(row, outcome.findings, outcome.notes)
                 writer.commit()
@@ -58,9 +56,8 @@ def recorded_tops(catalogue: Catalogue, paths: Sequence[StrPath]) -> list[str]:
 
 def tree_for(catalogue: Catalogue, row: Row) -> Tree:
     """What the file should be. Raises if the catalogue has lost that."""
-    if not (entry := catalogue.entry(row.entry)):
-        raise catalogue.damage(f"the entry of {row.name} was edited or lost")
-    return CatalogueRecord(catalogue).expected(entry)
+    record = CatalogueRecord(catalogue)
+    return record.expected(record.entry_of(row))
 
 
 def copies_of(catalogue: Catalogue, name: str, but: str | None = None) -> list[list[str]]:
@@ -87,10 +84,12 @@ def _why_away(catalogue: Catalogue, copy: str) -> str | None:
     return None
 
 
-def _mended(catalogue: Catalogue, mender: Mender, row: Row) -> Outcome:
+def _mended(catalogue: Catalogue, mender: Mender, row: Row, away: str | None) -> Outcome:
     found, root = Outcome(row.findings), mender.root
     if not needs_repair(found):
         return found
+    if away:
+        return unrepaired(found, away)
     forms = (n for n in spellings(row.name) if n == row.name or not catalogue.row(row.copy, n))
     name = next((n for n in forms if os.path.lexists(member_path(root, n))), row.name)
     others = copies_of(catalogue, row.name, but=row.copy)

@@ -21,7 +21,7 @@ from adfmeta._graph.description.write import (
 )
 from adfmeta._graph.run import Run
 from adfmeta._platform import as_name
-from adfmeta._records.catalogue.rows import StoredEntry
+from adfmeta._records.catalogue.rows import Row, StoredEntry
 from adfmeta._records.catalogue.store import MAIN, RESTORE, Catalogue
 from adfmeta._records.catalogue.writer import NewEntry
 from adfmeta._records.record import Entry, Record
@@ -101,6 +101,12 @@ class CatalogueRecord(Record):
 
     def summary(self, name: str) -> Tree:
         return self.expected(self._known(name)[-1])
+
+    def entry_of(self, row: Row) -> StoredEntry:
+        """The version that a state is of. Raises if the catalogue has lost that."""
+        if not (entry := self.catalogue.entry(row.entry)):
+            raise self.catalogue.damage(f"the entry of {row.name} was edited or lost")
+        return entry
 
     def expected(self, entry: StoredEntry) -> Tree:
         """The tree to check a file against. Damage that was accepted is none any more."""
