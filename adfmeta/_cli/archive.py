@@ -193,6 +193,7 @@ def repair(
     ] = None,
     dry_run: DryRun = False,
     as_json: shared.Json = False,
+    quiet: Quiet = False,
     agent: shared.Agent = None,
     reason: shared.Reason = None,
 ) -> None:
@@ -202,7 +203,7 @@ def repair(
     """
     _run(
         lambda archive: archive.repair(*paths or (), dry_run=dry_run, reason=reason),
-        *(catalogue, as_json, False, agent),
+        *(catalogue, as_json, quiet, agent),
     )
 
 

@@ -55,6 +55,8 @@ def test_each_copy_is_mended_from_the_other(archive):
     done = run("archive", "repair", "archive.db", "--json", "--reason", "rot")
     assert done.returncode == 0 and json.loads(done.stdout)["files"][0]["repair"]["sources"]
     assert contents("data") == contents("second") == original
+    done = run("archive", "repair", "archive.db", "--quiet")
+    assert (done.returncode, done.stdout) == (0, "")
     assert archive.status(since="1d").activity.counts["repaired"] == 3
     assert archive.status() and adfmeta.verify("archive.db")
     assert (audit := archive.audit(all=True)) and not audit.counts["new"]
