@@ -1,13 +1,15 @@
 """What `describe` keeps, drops and says, in the cases that a plain night does not have."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from graph.history.entries import kinds
 from support import posix_only
 
-from adfmeta import describe, verify
+from adfmeta import Finding, Status, describe, verify
+from adfmeta._check.tasks import describe as task
 
 ALL, LOG = "all.ttl", "log.ttl"
 
@@ -81,3 +83,25 @@ def test_a_root_that_is_given_counts_in_an_update():
     os.remove("b/sub/2"), os.remove("b/sub/3")
     Path("b/new").write_text("new")
     assert found(update("b", root="b")) == {"new": []}
+
+
+def test_a_file_that_was_read_only_in_part_keeps_its_entry(monkeypatch):
+    failure = Finding("read-error", "/", "the disk failed", status=Status.UNVERIFIABLE)
+    read = task._plain
+    monkeypatch.setattr(task, "_plain", lambda *all_: replace(read(*all_), findings=[failure]))
+    Path("a/1").write_text("changed")
+    assert update(accept="a/1").files[0].notes == ["its entry stays as it was"]
+    assert found(verify("a", against=ALL))["1"] == ["value"]
+
+
+def test_an_update_takes_no_history_in():
+    verify("a", against=ALL, log="a/other.ttl")
+    assert found(update()) == {}
+
+
+@posix_only
+def test_an_update_follows_links_if_the_description_did():
+    describe("a", output=ALL, follow_links=True)
+    os.symlink("1", "a/link")
+    for options in {}, {"follow_links": True}:
+        assert update(**options) and verify("a", against=ALL)

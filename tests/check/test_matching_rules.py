@@ -1,5 +1,6 @@
 """Which entry a file is checked against, in the cases that a plain folder does not have."""
 
+import hashlib
 import os
 import shutil
 from pathlib import Path
@@ -47,11 +48,11 @@ def test_of_two_descriptions_the_newer_counts():
 
 
 def test_a_copy_is_checked_against_its_namesake_although_another_entry_fits_better():
-    write("a/signed.h5", x=np.arange(3, dtype="i4"))
-    write("a/unsigned.h5", x=np.arange(3, dtype="u4"))
+    write("a/sub/signed.h5", x=np.arange(3, dtype="i4"))
+    write("a/sub/other.h5", x=np.arange(3, dtype="u4"))
     describe("a", output=ALL)
     os.mkdir("inbox")
-    shutil.copy("a/unsigned.h5", "inbox/signed.h5")
+    shutil.copy("a/sub/other.h5", "inbox/signed.h5")
     assert found("inbox/signed.h5") == {"signed.h5": ["type"]}
 
 
@@ -149,3 +150,19 @@ def close(monkeypatch, name):
         return scandir(path)
 
     monkeypatch.setattr(os, "scandir", failing)
+
+
+def test_a_description_that_was_edited_cannot_show_that_a_file_was_added():
+    describe("a", output=ALL)
+    Path("a/3").write_text("3")
+    digest = hashlib.sha256(b"1").hexdigest()
+    Path(ALL).write_text(Path(ALL).read_text().replace(digest, "0" * 64))
+    statuses = {Path(file.path).name: file.status for file in verify("a", against=ALL).files}
+    assert statuses["2"] == "intact" != statuses[ALL] and statuses["3"] == "unverifiable"
+
+
+@posix_only
+def test_links_are_followed_on_request_against_a_list():
+    Path("list.sha256").write_text(f"{hashlib.sha256(b'1').hexdigest()}  sub/2\n")
+    os.remove("a/sub/2"), os.symlink("../1", "a/sub/2")
+    assert found("a", against="list.sha256", follow_links=True, ignore_added=True) == {"2": []}

@@ -1,5 +1,6 @@
 """Each condition by which the check of one file comes to its verdict."""
 
+import hashlib
 import os
 from pathlib import Path
 
@@ -242,3 +243,17 @@ def test_a_listed_zarr_store_is_checked_by_its_content():
     array[0] = 9
     assert kinds(answer("s.zarr", "list.sha256")) == ["digest"]
     assert kinds(answer("s.zarr", description)) == ["block"]
+
+
+def test_a_list_has_no_record_of_the_bytes_beside_its_digest():
+    Path("list.md5").write_text(f"{hashlib.md5(b'note').hexdigest()}  a/note.txt\n")
+    file = answer("a/note.txt", "list.md5")
+    assert (file.status, file.bytes) == ("intact", "same")
+
+
+def test_a_changed_value_is_shown_if_it_was_described():
+    write("a/run.h5", x=1)
+    description = describe("a/run.h5", metadata=True)
+    write("a/run.h5", x=2)
+    (example,) = answer("a/run.h5", description).findings[0].examples
+    assert (example["old"], example["new"]) == (1, 2)
