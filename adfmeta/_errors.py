@@ -19,6 +19,7 @@ class Status(StrEnum):
 
     @property
     def exit_code(self) -> int:
+        """0 for intact, 1 for damaged, 2 for an error and 3 for unverifiable."""
         return list(Status).index(self)
 
 

@@ -31,6 +31,7 @@ class Interrupter:
         self._deaf_until = 0.0
 
     def handle(self, *numbers: int) -> None:
+        """Take over the signals with these numbers."""
         sys.unraisablehook = self._raise_again
         for number in numbers:
             signal.signal(number, self)

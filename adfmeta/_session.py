@@ -39,11 +39,13 @@ _current: ContextVar[Session] = ContextVar("session")
 
 
 def current() -> Session:
+    """The session that this thread runs in."""
     return _current.get(Session())
 
 
 @contextmanager
 def within(session: Session) -> Iterator[None]:
+    """Make `session` the current one while the block runs."""
     token = _current.set(session)
     try:
         yield

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import adfmeta
 from adfmeta._records.catalogue.store import Catalogue
-from adfmeta._records.catalogue.writer import NewEntry, Writer
+from adfmeta._records.catalogue.writer import CatalogueWriter, NewEntry
 from benchmarks import files
 from benchmarks.harness import ADFMETA, Cost, Figure, command, in_turns, time_ratio
 
@@ -118,7 +118,10 @@ def _made_up(kept: Path, top: Path, count: int) -> Path:
     if not path.exists():
         draft.unlink(missing_ok=True)
         adfmeta.Archive(draft).init(top, due="100y")
-        with Catalogue(draft) as made, Writer(made, made.run("describe", None, None)) as writer:
+        with (
+            Catalogue(draft) as made,
+            CatalogueWriter(made, made.run("describe", None, None)) as writer,
+        ):
             for folder in range(count // 1000):
                 names = (f"q{folder:05}/f{number:03}.bin" for number in range(1000))
                 writer.add([NewEntry(n, 2048, os.urandom(32), os.urandom(32)) for n in names])

@@ -22,6 +22,7 @@ _FILES_IN_AN_ATTEMPT = 256  # few syncs of the history, and few open attempts af
 
 
 def require_local_paths(sources: Iterable[Source]) -> None:
+    """Raise unless each source is a path on disk, as only those can be changed safely."""
     for source in sources:
         if is_url(source):
             raise AdfmetaError(

@@ -39,11 +39,6 @@ class NotAGraph(AdfmetaError):
     """A source is data, where only a graph will do."""
 
 
-def is_data(source: Any) -> bool:
-    """Whether `source` is a data file or a folder of them, not a graph."""
-    return kind_of(source).is_data
-
-
 def graph_quads(
     source: Any,
     format: str | None = None,

@@ -48,7 +48,7 @@ from adfmeta._graph.history.replay import FileHistory
 from adfmeta._graph.run import Run
 from adfmeta._platform import as_name, is_link
 from adfmeta._records.record import Entry, Record
-from adfmeta._records.root import Locator, Part
+from adfmeta._records.root import Excerpt, Locator
 from adfmeta._records.sources import is_history_at
 from adfmeta._report.audit import RunNote
 from adfmeta._workers.dispatch import Dispatcher
@@ -183,7 +183,7 @@ class Intake:
         top, old_root = name_within(self._root, place_of(source)), self._old_root or self._root
         records = list(filter(None, [self._old, self._logbook.record if self._logbook else None]))
         if is_folder(source):
-            parts = [Part.of(record, old_root, source) for record in records]
+            parts = [Excerpt.of(record, old_root, source) for record in records]
             root = as_typed(self._root, self._request.sources)
             return joining_stores(merge(files, expected_in(parts, top)), root)
         found = (
@@ -234,7 +234,7 @@ class Intake:
         if described or self._request.update:  # the next update tries again
             return described
         if self._old and file.obstacle:  # a folder, whose files keep their entries
-            part = Part.of(self._old, self._old_root or self._root, file.source)
+            part = Excerpt.of(self._old, self._old_root or self._root, file.source)
             if any(part.entries()):
                 return None
         return stand_in(file, self._request.plan, outcome)

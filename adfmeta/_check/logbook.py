@@ -24,7 +24,7 @@ from adfmeta._graph.history.paths import LoggedPaths
 from adfmeta._graph.history.replay import FileHistory
 from adfmeta._graph.history.summary import read_summary
 from adfmeta._records.history import LoggedFiles, gap_finding, logged_tree
-from adfmeta._records.root import Part
+from adfmeta._records.root import Excerpt
 from adfmeta._report.audit import RunNote
 from adfmeta._types import StrPath
 from adfmeta._workers.dispatch import Dispatcher
@@ -136,7 +136,7 @@ class Logbook:
         for source in sources if record.files else ():
             shown = public(source_name(source))
             if is_folder(source):
-                inside = list(Part.of(record, "", source).entries())
+                inside = list(Excerpt.of(record, "", source).entries())
                 paths = {entry.name: member_path(shown, name) for name, entry in inside}
             else:
                 paths = {record.name_for(source): shown}

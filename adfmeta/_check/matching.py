@@ -37,7 +37,7 @@ from adfmeta._files.names import (
 )
 from adfmeta._files.remote import is_url, public, size
 from adfmeta._records.record import Entry, LoadedRecord, Record
-from adfmeta._records.root import Locator, Part, first_files, without_neighbours
+from adfmeta._records.root import Excerpt, Locator, first_files, without_neighbours
 from adfmeta._records.sources import is_history_at
 from adfmeta._report.audit import RunNote
 from adfmeta._types import StrPath
@@ -78,9 +78,9 @@ class Membership(NamedTuple):
     may_guess_root: bool = False
 
 
-def expected_in(parts: Iterable[Part], top: str = "") -> Iterator[Expected]:
+def expected_in(parts: Iterable[Excerpt], top: str = "") -> Iterator[Expected]:
     """What these parts expect in their folder, whose name in the listing is `top`. Sorted."""
-    entries = heapq.merge(*map(Part.entries, parts), key=lambda e: (sort_key(e[0]), e[0]))
+    entries = heapq.merge(*map(Excerpt.entries, parts), key=lambda e: (sort_key(e[0]), e[0]))
     for name, alike in groupby(entries, itemgetter(0)):
         yield Expected(joined(top, name), [entry for _, entry in alike])
 
@@ -177,7 +177,7 @@ def _by_name(file: File, locators: list[Locator]) -> list[Job | Result]:
     if len(locators) > 1:  # a description of one file would claim any file
         above = places_above(place_of(file.source))
         entries = [entry for entry in entries if is_named_alike(file, entry.name)]
-        parts = [Part(entry.record, above[entry.name.count("/") + 1]) for entry in entries]
+        parts = [Excerpt(entry.record, above[entry.name.count("/") + 1]) for entry in entries]
         kept = {part.record for part in without_neighbours(parts)}
         entries = [entry for entry in entries if entry.record in kept]
     return [Job(file, entry) for entry in _deciding(entries)]
@@ -289,15 +289,15 @@ class _Folder:
         if others or missing:
             yield from self._unmatched(others, missing, dispatcher)
 
-    def _part(self, locator: Locator, first: list[File]) -> Part:
+    def _part(self, locator: Locator, first: list[File]) -> Excerpt:
         record, folder = locator.record, self._folder
         root, is_alone = locator.root_for(folder, first), len(self._records) == 1
-        if not is_alone and not (root and any(Part.of(record, root, folder).entries())):
+        if not is_alone and not (root and any(Excerpt.of(record, root, folder).entries())):
             root = locator.root_below(folder) or root
         may_guess = self._membership.may_guess_root or self._membership.ignore_missing
         if root is None and is_alone and record.settings.folder and not may_guess:
             raise locator.not_found()  # it may be a renamed part, or another folder
-        return Part.of(record, root or self._place, folder)
+        return Excerpt.of(record, root or self._place, folder)
 
     def _shown(self, name: str) -> str:
         return public(member_path(self._folder, name))

@@ -25,6 +25,7 @@ _LARGEST_BLOCK_SIZE = (1 << 63) - 1
 
 
 def plan_for(algorithm: str | None, block_shape: str | int | Sequence[int] | None) -> Plan:
+    """The plan for --algorithm and --block-shape. Raises if either is unknown."""
     name = None if algorithm is None else algorithm_named(algorithm)
     return Plan(algorithm=name, _block_shape=_block_shape(block_shape))
 
@@ -50,6 +51,7 @@ def _block_shape(choice: str | int | Sequence[int] | None) -> BlockShape:
 
 
 def as_tuple(selections: str | Iterable[str] | None) -> tuple[str, ...]:
+    """An option that may be one text, several or none, as a tuple."""
     return (selections,) if isinstance(selections, str) else tuple(selections or ())
 
 

@@ -17,7 +17,7 @@ from adfmeta._files.listing import is_folder
 from adfmeta._files.names import is_among, is_clutter, is_excluded, joined, place_of, sort_key
 from adfmeta._records.folder import FreshRecord
 from adfmeta._records.record import Entry, Record
-from adfmeta._records.root import Locator, Part
+from adfmeta._records.root import Excerpt, Locator
 from adfmeta._report.audit import RunNote
 from adfmeta._types import StrPath
 from adfmeta._workers.request import Result, Skipped
@@ -31,43 +31,43 @@ def version_of(entry: Entry) -> Version:
     return entry.file or entry.tree
 
 
-class Member(NamedTuple):
+class SideEntry(NamedTuple):
     """An entry under the name that it has on its side."""
 
     name: str
     entry: Entry
 
 
-def members_of(record: Record) -> Iterator[Member]:
+def members_of(record: Record) -> Iterator[SideEntry]:
     """All of a record, sorted. Raises if it is a description of no file."""
     if not isinstance(record, FreshRecord) and not record.some_names(1):
         raise AdfmetaError(
             f"{record.label} describes no file", "Give a graph that `describe` wrote."
         )
-    return (Member(entry.name, entry) for entry in record.entries())
+    return (SideEntry(entry.name, entry) for entry in record.entries())
 
 
 def data_and_its_entries(
     source: Source, record: Record, outputs: Sequence[StrPath | None]
-) -> tuple[Iterator[Member], Iterator[Member]]:
+) -> tuple[Iterator[SideEntry], Iterator[SideEntry]]:
     """Raises FileProblem where the place of `source` in the record is not certain."""
     data = members_of(FreshRecord(source, outputs, record.settings.follow_links))
     locator, everything = Locator(record), members_of(record)
     if not is_folder(source):
         entry = locator.entry_for(source)
-        return data, iter([Member(entry.name, entry)]) if entry else everything
-    part = Part.of(record, locator.root_for(source) or place_of(source), source)
+        return data, iter([SideEntry(entry.name, entry)]) if entry else everything
+    part = Excerpt.of(record, locator.root_for(source) or place_of(source), source)
     counted = (
         member
         for member in data
         if not is_excluded(name := joined(part.top, member.name), record.settings.excludes)
         or name in record
     )
-    return counted, (Member(*each) for each in part.entries())
+    return counted, (SideEntry(*each) for each in part.entries())
 
 
 def compare_folders(
-    old: Iterable[Member], new: Iterable[Member], comparison: Comparison, *, has_links: bool
+    old: Iterable[SideEntry], new: Iterable[SideEntry], comparison: Comparison, *, has_links: bool
 ) -> Iterator[Result]:
     """The files on both sides in the order of a listing, then the others, then what was skipped.
 
@@ -106,7 +106,7 @@ def compare_folders(
     yield from skipped
 
 
-def _regular(side: Iterable[Member], skipped: list[Result]) -> Iterator[Member]:
+def _regular(side: Iterable[SideEntry], skipped: list[Result]) -> Iterator[SideEntry]:
     for member in side:
         if (file := member.entry.file) and file.obstacle == SKIP:
             skipped.append(Skipped(file.shown))

@@ -19,7 +19,7 @@ from adfmeta._check.audit import Auditor, Schedule
 from adfmeta._check.links import mark_covered
 from adfmeta._check.matching import Job, Membership, is_named_alike, match, unverifiable
 from adfmeta._check.options import announce
-from adfmeta._check.tasks.verify import Method, Undecided, check_bytes, verify_file
+from adfmeta._check.tasks.verify import Strictness, Undecided, check_bytes, verify_file
 from adfmeta._check.zarr_stores import with_stores
 from adfmeta._digest.findings import Finding, FindingKind
 from adfmeta._digest.outcome import FileReport, Outcome
@@ -65,7 +65,7 @@ class Verification:
         records: Sequence[Record] = (),
         *,
         only: tuple[str, ...] = (),
-        method: Method = Method(),  # noqa: B008
+        method: Strictness = Strictness(),  # noqa: B008
         membership: Membership = Membership(),  # noqa: B008
         logbook: "Logbook | None" = None,
         signers: "Signers | None" = None,

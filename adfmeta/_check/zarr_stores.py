@@ -15,7 +15,7 @@ from adfmeta._files.listing import is_folder
 from adfmeta._files.names import place_of
 from adfmeta._files.zarr_stores import is_zarr_store
 from adfmeta._records.record import Entry, Record
-from adfmeta._records.root import Locator, Part
+from adfmeta._records.root import Excerpt, Locator
 from adfmeta.engines._base import Source
 from adfmeta.engines._zarr.layout import ZarrStore
 
@@ -59,4 +59,4 @@ def _has_its_files(record: Record, folder: Source) -> bool:
         root = Locator(record).root_for(folder) if is_folder(folder) else None
     except AdfmetaError:
         return True
-    return root is not None and any(Part.of(record, root, folder).entries())
+    return root is not None and any(Excerpt.of(record, root, folder).entries())

@@ -75,6 +75,7 @@ _LONGEST_TIMEOUT = 1e9
 
 @contextmanager
 def dispatching(jobs: int | None, scheduler: str | None, timeout: float) -> "Iterator[Dispatcher]":
+    """The Dispatcher for --jobs, --scheduler and --timeout, connected while the block runs."""
     from adfmeta._workers.dispatch import Dispatcher
 
     if not timeout > 0:

@@ -22,9 +22,11 @@ class Bar:
         self._due = time.monotonic() + _BAR_DELAY
 
     def expect(self, size: int) -> None:
+        """Add `size` bytes to the work to come."""
         self._total += size
 
     def advance(self, size: int) -> None:
+        """Count `size` bytes as read, and draw the bar if that is due."""
         with self._lock:
             self._done += size
             if time.monotonic() >= self._due:
@@ -35,6 +37,7 @@ class Bar:
 
     @contextmanager
     def aside(self) -> Iterator[None]:
+        """Hide the bar while the block writes to the terminal."""
         with self._lock:
             if self._shown:
                 self._shown.stop()
@@ -42,6 +45,7 @@ class Bar:
             yield
 
     def end(self) -> None:
+        """Remove the bar for good."""
         with self.aside():
             self._shown, self._due = None, float("inf")
 

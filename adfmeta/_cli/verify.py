@@ -88,7 +88,7 @@ def verify(
     """
     from adfmeta._check.audit import Schedule
     from adfmeta._check.matching import Membership
-    from adfmeta._check.tasks.verify import Method
+    from adfmeta._check.tasks.verify import Strictness
     from adfmeta._cli.printer import Printer
     from adfmeta._digest.ignore import Ignore
     from adfmeta._files.listing import Choice
@@ -99,7 +99,7 @@ def verify(
             paths,
             against=against or (),
             only=tuple(only or ()),
-            method=Method(exact, deep, Ignore.of(ignore, ignore_bookkeeping), bool(html)),
+            method=Strictness(exact, deep, Ignore.of(ignore, ignore_bookkeeping), bool(html)),
             root=root,
             membership=Membership(
                 Choice(tuple(exclude or ()), follow_links), [html], ignore_missing, ignore_added

@@ -33,6 +33,8 @@ LC_HASH = "http://id.loc.gov/vocabulary/cryptographicHashFunctions/"
 
 
 class Hasher(Protocol):
+    """A digest in the making, as hashlib has it."""
+
     def update(self, data: Any, /) -> object: ...
     def digest(self) -> bytes: ...
 

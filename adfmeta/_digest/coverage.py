@@ -21,9 +21,11 @@ class Uncovered(NamedTuple):
 
     @property
     def is_link(self) -> bool:
+        """Whether the file as a whole is a symbolic link."""
         return self.kind == Kind.SYMLINK
 
     def to_dict(self) -> dict[str, Json]:
+        """The part as `--json` prints it."""
         files, missing = list(self.files), list(self.missing)
         return {"path": self.path, "kind": self.kind, "files": files, "missing": missing}
 

@@ -108,6 +108,7 @@ class Outcome:
 
     @property
     def status(self) -> Status:
+        """The gravest status among the findings."""
         return worst(finding.status for finding in self.findings)
 
     @property
@@ -116,6 +117,7 @@ class Outcome:
         return [part for part in self.uncovered if part not in self.in_record]
 
     def report(self, path: str) -> "FileReport":
+        """The public form, for the file that the user knows as `path`."""
         return FileReport(
             path,
             self.findings,
@@ -192,6 +194,7 @@ class FileReport:
 
 
 def counted(number: int, noun: str) -> str:
+    """The number with its noun, in the plural if need be."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 

@@ -31,10 +31,12 @@ _INTEGERS = {
 
 
 def to_text(raw: bytes) -> str:
+    """A stored name as text. Bytes that are not UTF-8 survive the way back."""
     return raw.decode("utf-8", "surrogateescape")
 
 
 def to_bytes(text: str) -> bytes:
+    """The reverse of `to_text`."""
     return text.encode("utf-8", "surrogateescape")
 
 
@@ -63,18 +65,22 @@ def string(raw: bytes) -> bytes:
 
 
 def text(value: str) -> bytes:
+    """The canonical bytes of a text."""
     return string(to_bytes(value))
 
 
 def longs(values: Sequence[int]) -> bytes:
+    """The canonical bytes of 64-bit integers."""
     return struct.pack(f">{len(values)}q", *values)
 
 
 def extension(tag: str) -> bytes:
+    """The mark before something that the specification has no rule for."""
     return EXTENSION + text(tag)
 
 
 def dataspace(shape: Sequence[int] | None) -> bytes:
+    """The canonical bytes of a shape. None is the null dataspace."""
     return pack_int(-1) if shape is None else pack_int(len(shape)) + longs(shape)
 
 

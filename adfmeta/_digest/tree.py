@@ -10,6 +10,8 @@ from adfmeta._digest.grid import Grid, Shape
 
 
 class Kind(StrEnum):
+    """What a node is, in the words that reports use."""
+
     GROUP = "group"
     DATASET = "dataset"
     DATATYPE = "committed datatype"
@@ -84,6 +86,7 @@ class Node:
 
     @property
     def grid(self) -> Grid:
+        """How a dataset that has blocks is cut into them."""
         assert self.shape is not None and self.blocks is not None
         return Grid(self.shape, self.blocks.shape)
 
@@ -131,22 +134,27 @@ class Tree:
 
     @property
     def digest(self) -> bytes | None:
+        """The root digest, or None if some part could not be read."""
         root = self.nodes.get("/")
         return root.digest if root else None
 
     def block_shapes(self) -> dict[str, Shape]:
+        """The block shape of each dataset that has blocks, by its path."""
         return {path: node.blocks.shape for path, node in self.nodes.items() if node.blocks}
 
 
 def child_path(parent: str, name: str) -> str:
+    """The path of the member `name` of the group at `parent`."""
     return f"/{name}" if parent == "/" else f"{parent}/{name}"
 
 
 def parent_path(path: str) -> str:
+    """The path of the group that holds `path`. The root group is its own."""
     return path.rpartition("/")[0] or "/"
 
 
 def last_name(path: str) -> str:
+    """What follows the last slash."""
     return path.rpartition("/")[2]
 
 
@@ -158,8 +166,10 @@ def ancestors(path: str) -> Iterator[str]:
 
 
 def is_within(path: str, top: str) -> bool:
+    """Whether `path` is `top`, or lies below it."""
     return top in (path, "/") or path.startswith(top + "/")
 
 
 def hexadecimal(digest: bytes | None) -> str | None:
+    """A digest as reports show it. None stays None."""
     return None if digest is None else digest.hex()

@@ -38,10 +38,12 @@ def may_exist(path: str) -> bool:
 
 
 def is_absence(error: OSError) -> bool:
+    """Whether the error proves that nothing is at the path."""
     return error.errno in (errno.ENOENT, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG)
 
 
 def with_missing(source: Source, parts: list[Uncovered]) -> list[Uncovered]:
+    """The parts, each with those of its files that a reader of `source` would not find."""
     missing = set(_missing(source, (name for part in parts for name in part.files)))
     return [part._replace(missing=tuple(f for f in part.files if f in missing)) for part in parts]
 

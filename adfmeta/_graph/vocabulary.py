@@ -70,6 +70,7 @@ CLASSES = {
 
 
 def is_hdf5(canonicalization: str) -> bool:
+    """Whether the IRI names one of ADF's rules for HDF5."""
     return canonicalization.startswith(ADF_AUDIT + "c14n-adf-hdf-")
 
 

@@ -17,7 +17,7 @@ from adfmeta._files.file import File
 from adfmeta._files.names import normal_form
 from adfmeta._limits import MAX_LIST_LINE_BYTES
 from adfmeta._records import list_formats
-from adfmeta._records.list_formats import BadLine, Row, decoded, reader_for
+from adfmeta._records.list_formats import BadLine, ListedDigest, decoded, reader_for
 from adfmeta._records.record import LoadedRecord
 from adfmeta._types import StrPath
 from adfmeta.engines._base import no_progress, open_input, read_pieces
@@ -124,7 +124,7 @@ class ChecksumList(LoadedRecord):
         self.digests = {name[cut:]: digests for name, digests in self.digests.items()}
         self._guessed = {name[cut:] for name in self._guessed}
 
-    def _add(self, row: Row) -> None:
+    def _add(self, row: ListedDigest) -> None:
         try:
             name, size = self._name(row.path), len(row.digest)
             tag = row.tag or _named_algorithm(self._file_name, size)

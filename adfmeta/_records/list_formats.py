@@ -38,7 +38,7 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-class Row(NamedTuple):
+class ListedDigest(NamedTuple):
     """One digest of one file. `tag` names the algorithm, if the list does. `path` may be ""."""
 
     line: int
@@ -51,7 +51,7 @@ class BadLine(ValueError):
     """The arguments are a line's number, and what is wrong with it."""
 
 
-Reader = Callable[[str], Iterator[Row]]
+Reader = Callable[[str], Iterator[ListedDigest]]
 
 
 def reader_for(text: str, file_name: str = "") -> Reader | None:
@@ -90,7 +90,7 @@ def decoded(data: bytes, encoding: str = "utf-8", errors: str = "strict") -> str
     return data.decode("utf-8-sig", "surrogateescape")
 
 
-def read_coreutils(text: str) -> Iterator[Row]:
+def read_coreutils(text: str) -> Iterator[ListedDigest]:
     """As sha256sum, cksum, OpenSSL and the BSD tools write them."""
     for number, line in _unpadded_lines(text):
         if not (found := _coreutils_match(line)):
@@ -99,12 +99,14 @@ def read_coreutils(text: str) -> Iterator[Row]:
         digest = _digest(number, parts["hex"]) if parts.get("hex") else b64decode(parts["base64"])
         path = "" if (parts["path"] or "").strip() in ("", "-") else parts["path"]
         try:
-            yield Row(number, parts.get("tag"), digest, _path(path, is_escaped=line[0] == "\\"))
+            yield ListedDigest(
+                number, parts.get("tag"), digest, _path(path, is_escaped=line[0] == "\\")
+            )
         except KeyError:
             raise BadLine(number, "its name has an unknown escape") from None
 
 
-def read_hashdeep(text: str) -> Iterator[Row]:
+def read_hashdeep(text: str) -> Iterator[ListedDigest]:
     """A head names the columns: the size, the algorithms and the file."""
     tags: list[str] = []
     for number, line in _unpadded_lines(text):
@@ -115,10 +117,10 @@ def read_hashdeep(text: str) -> Iterator[Row]:
             raise BadLine(number, "it lacks the columns that the head of the list names")
         else:
             for tag, digest in zip(tags, cells[1:], strict=False):
-                yield Row(number, tag, _digest(number, digest), _path(cells[-1]))
+                yield ListedDigest(number, tag, _digest(number, digest), _path(cells[-1]))
 
 
-def read_ocfl(text: str) -> Iterator[Row]:
+def read_ocfl(text: str) -> Iterator[ListedDigest]:
     """The content files of all versions of an OCFL object. Their line is given as 1."""
     try:
         inventory = json.loads(text)
@@ -126,29 +128,29 @@ def read_ocfl(text: str) -> Iterator[Row]:
         listed = [(digest, _path(path)) for digest, paths in manifest.items() for path in paths]
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise BadLine(getattr(error, "lineno", 1), "it is no whole OCFL inventory") from None
-    return (Row(1, str(tag), _digest(1, digest), path) for digest, path in listed)
+    return (ListedDigest(1, str(tag), _digest(1, digest), path) for digest, path in listed)
 
 
-def _read_sfv(text: str) -> Iterator[Row]:
+def _read_sfv(text: str) -> Iterator[ListedDigest]:
     for number, line in _lines(text, comments=(";",)):
         if not (found := _SFV.fullmatch(line[:MAX_LIST_LINE_BYTES])):
             raise BadLine(number, "it is not 'NAME CRC32'")
-        yield Row(number, "crc32", bytes.fromhex(found["hex"]), _path(found["path"]))
+        yield ListedDigest(number, "crc32", bytes.fromhex(found["hex"]), _path(found["path"]))
 
 
-def _read_certutil(text: str) -> Iterator[Row]:
+def _read_certutil(text: str) -> Iterator[ListedDigest]:
     lines = _lines(text)
     for number, line in lines:
         if found := _CERTUTIL.fullmatch(line):
             digest = next(lines, (0, ""))[1].strip()
             # Before Windows 10 it set the bytes apart, and said "hash of file NAME".
             path = found["path"].removeprefix("file " if " " in digest else "")
-            yield Row(number, found["tag"], _digest(number + 1, digest), _path(path))
+            yield ListedDigest(number, found["tag"], _digest(number + 1, digest), _path(path))
         elif not line.startswith("CertUtil: -hashfile command completed successfully"):
             raise BadLine(number, "it is not what certutil prints for a file that it could read")
 
 
-def _read_powershell(text: str) -> Iterator[Row]:
+def _read_powershell(text: str) -> Iterator[ListedDigest]:
     """From Get-FileHash and Export-Csv, with the separator of any country."""
     (_, head), *lines = (each for each in _lines(text) if each[1].strip('",; \t'))
     separator = max(",;\t", key=head.count)
@@ -161,7 +163,7 @@ def _read_powershell(text: str) -> Iterator[Row]:
         except (ValueError, KeyError, csv.Error):
             raise BadLine(number, "it lacks the columns that the first line names") from None
         if line != head:  # as in two lists that were joined
-            yield Row(number, tag, _digest(number, digest), _path(path))
+            yield ListedDigest(number, tag, _digest(number, digest), _path(path))
 
 
 def _unpadded_lines(text: str) -> list[tuple[int, str]]:

@@ -39,7 +39,7 @@ _TELLING = 3  # recorded files that do not stand together in another place by ch
 _SUBFOLDERS_TRIED = 9
 
 
-class Part(NamedTuple):
+class Excerpt(NamedTuple):
     """The entries of a record that belong in one folder.
 
     `top` is the folder's name in the record. `below` is the root's name in the folder, for a
@@ -52,7 +52,7 @@ class Part(NamedTuple):
     below: str = ""
 
     @classmethod
-    def of(cls, record: Record, root: str, folder: Source) -> "Part":
+    def of(cls, record: Record, root: str, folder: Source) -> "Excerpt":
         """For a record whose root is the place `root`."""
         place = place_of(folder)
         if (top := record.name_for(folder)) is not None:
@@ -229,14 +229,14 @@ def first_files(folder: Source, files: Iterator[File]) -> list[File]:
     return list(files if is_url(folder) else islice(files, _TELLING))
 
 
-def without_neighbours(parts: Collection[Part]) -> list[Part]:
+def without_neighbours(parts: Collection[Excerpt]) -> list[Excerpt]:
     """Leaves out a record whose folder stands beside the one that another record names.
 
     The descriptions of 2025 and 2026 may both hold `notes.txt`, and each is for its own.
     """
     claimed = {part.root for part in parts if _has_name(part.root, part.record.settings.folder)}
 
-    def has_its_own(part: Part) -> bool:
+    def has_its_own(part: Excerpt) -> bool:
         folder = part.record.settings.folder
         is_in_doubt = folder and part.record.root is None and not _has_name(part.root, folder)
         others = (top for top in claimed if is_in_doubt and is_inside(top, part.root))

@@ -54,6 +54,7 @@ class LastChecks(NamedTuple):
 
 
 def last_checks(files: Sequence[FileReport], audit: Audit, now: datetime) -> LastChecks | None:
+    """The ages of the files' last checks, or None without a log."""
     if not audit.last_checks:
         return None
     fresh = {f.path for f in files if not (f.findings or f.ignored or f._outcome.only)}

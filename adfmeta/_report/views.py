@@ -203,6 +203,7 @@ class ReportView:
         return [tile for tile in counts if tile[2]]
 
     def last_checks(self, now: datetime) -> LastChecks | None:
+        """The ages of the files' last checks, or None without a log."""
         return last_checks([file.report for file in self.files], self.audit, now)
 
     @property
@@ -231,6 +232,7 @@ class ReportView:
         )
 
     def sections(self, room: Room, *, with_trees: bool) -> list[FileSection]:
+        """The files that the page shows in detail, as far as `room` goes."""
         files = self.detailed[: room.sections]
         rows = shares([len(f.outline or ()) if with_trees else 0 for f in files], room.rows)
         counts = shares([len(file.objects) for file in files], room.objects)

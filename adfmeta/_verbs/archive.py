@@ -14,7 +14,7 @@ from adfmeta._files.names import place_of
 from adfmeta._files.remote import is_url, public
 from adfmeta._records.catalogue.ledger import MAIN, Ledger, Policy
 from adfmeta._records.catalogue.store import Catalogue
-from adfmeta._records.catalogue.writer import Change, changing, creating
+from adfmeta._records.catalogue.writer import Transaction, changing, creating
 from adfmeta._report.archive import ArchiveReport
 from adfmeta._types import StrPath
 
@@ -258,7 +258,7 @@ class Archive:
             return extract(catalogue, paths, to, algorithm, key)
 
     @contextmanager
-    def _configuring(self, reason: str | None) -> Iterator[Change]:
+    def _configuring(self, reason: str | None) -> Iterator[Transaction]:
         with Catalogue(self) as catalogue:
             run = catalogue.run("configure", self._agent, reason)
             with changing(catalogue, run) as change:

@@ -12,13 +12,13 @@ from adfmeta._check.options import announce
 from adfmeta._check.pairs import Comparison, Pair
 from adfmeta._check.recorder import Results, collect, error_for
 from adfmeta._check.sides import (
-    Member,
+    SideEntry,
     compare_folders,
     data_and_its_entries,
     members_of,
     version_of,
 )
-from adfmeta._check.tasks.verify import Method
+from adfmeta._check.tasks.verify import Strictness
 from adfmeta._check.verification import Verification
 from adfmeta._check.zarr_stores import with_stores
 from adfmeta._digest.equality import Tolerance
@@ -102,7 +102,7 @@ def differences(
         outputs = [page, *filter(is_path, described)]
         if earlier and not later:
             method, membership = (
-                Method(ignore=ignore, keep_trees=True),
+                Strictness(ignore=ignore, keep_trees=True),
                 Membership(outputs=outputs, may_guess_root=True),
             )
             check = Verification(dispatcher, [earlier], method=method, membership=membership)
@@ -147,7 +147,7 @@ def _as_stores(old: Any, new: Any) -> list[Any]:
     )
 
 
-def _compare_one(old: Member, new: Member, shown: str, comparison: Comparison) -> FileReport:
+def _compare_one(old: SideEntry, new: SideEntry, shown: str, comparison: Comparison) -> FileReport:
     (report,) = comparison.reports([Pair(shown, version_of(old.entry), version_of(new.entry))])
     if report.status is Status.ERROR:
         raise error_for(report)

@@ -13,7 +13,7 @@ from adfmeta._check.options import isolated, start_run
 from adfmeta._check.recorder import Results, collect
 from adfmeta._check.repair.copies import places_of
 from adfmeta._check.repair.mend import Mender, needs_repair
-from adfmeta._check.tasks.verify import Method
+from adfmeta._check.tasks.verify import Strictness
 from adfmeta._check.verification import Verification
 from adfmeta._digest.outcome import FileReport
 from adfmeta._errors import AdfmetaError
@@ -153,7 +153,7 @@ class _Site:
         verification = Verification(
             dispatcher,
             [self._record],
-            method=Method(exact=self.is_exact),
+            method=Strictness(exact=self.is_exact),
             membership=Membership(outputs=own, ignore_added=True),
             logbook=logbook,
         )

@@ -74,6 +74,7 @@ def seal_each(
     agent: str | None,
     reason: str | None,
 ) -> None:
+    """Seal the files, give each result to `show`, and log it."""
     require_local_paths(sources)
     if changed and force:
         raise AdfmetaError(

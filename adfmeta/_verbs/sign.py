@@ -4,18 +4,17 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from adfmeta._check.graph_sources import described_trees, is_data
+from adfmeta._check.graph_sources import described_trees
 from adfmeta._digest.findings import FileProblem
 from adfmeta._digest.outcome import FileReport, counted
 from adfmeta._digest.tree import Tree
 from adfmeta._errors import AdfmetaError, DamagedError, Status, UnverifiableError
 from adfmeta._files.remote import is_url, public
-from adfmeta._graph.history.format import is_history
 from adfmeta._graph.history.paths import name_of
 from adfmeta._graph.history.replay import replay
 from adfmeta._graph.history.verify import read_history
 from adfmeta._records.catalogue.signing import write_statement
-from adfmeta._records.checksum_lists import is_checksum_list, listed_trees
+from adfmeta._records.checksum_lists import listed_trees
 from adfmeta._records.signatures import ssh
 from adfmeta._records.signatures.check import (
     cut_to_signed,
@@ -31,7 +30,7 @@ from adfmeta._records.signatures.signature_file import (
     signature_path,
     write_signature,
 )
-from adfmeta._records.sources import is_catalogue
+from adfmeta._records.sources import SourceKind, is_catalogue, kind_of
 from adfmeta._report.report import Report
 from adfmeta._types import StrPath
 from adfmeta._verbs.validate import validate
@@ -63,7 +62,7 @@ def sign(path: StrPath, *, key: StrPath) -> Report:
             f"{public(name)} is a URL, and only a local file can be signed",
             "Sign it before it is uploaded, and upload the .sig file beside it.",
         )
-    if os.path.isdir(path) or is_data(path):
+    if os.path.isdir(path) or kind_of(path).is_data:
         raise AdfmetaError(f"{name} is data or a folder, and is not signed itself", _WHAT_TO_SIGN)
     earlier = read_signature(path)
     if earlier and earlier.text and not earlier.is_ssh:
@@ -92,14 +91,15 @@ def _checked(copy: Path) -> tuple[str, Extent | None]:
     if is_catalogue(copy):
         last, _ = write_statement(copy, signed_text(copy))
         return f"a catalogue up to entry {last}", Extent(last, copy.stat().st_size)
-    if is_history(copy):
+    kind = kind_of(copy)
+    if kind is SourceKind.HISTORY:
         report, chain = read_history(copy, keep=True)
         _refuse_faults(report.status, (f"{f.path}: {f.message}" for f in report.findings), "verify")
         versions = replay(chain.runs()).items()
         _refuse_weak([(name_of(key), v.algorithm) for key, v in versions if is_weak(v.algorithm)])
         last = chain.heads[-1].entry.number
         return f"a history up to entry {last}", Extent(last, copy.stat().st_size)
-    if is_checksum_list(copy):
+    if kind is SourceKind.LIST:
         return f"a list of {_strong_files(listed_trees(copy))}", None
     (validation,) = validate(copy).files
     trees = [] if validation.status is Status.ERROR else described_trees(copy)

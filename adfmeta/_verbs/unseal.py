@@ -63,6 +63,7 @@ def unseal_each(
     agent: str | None,
     reason: str | None,
 ) -> None:
+    """Unseal the files, give each result to `show`, and log it."""
     require_local_paths(sources)
     run = replace(start_run("unseal", log, agent, reason), force=force)
     with Results(sources, log, run, show) as results:

@@ -14,7 +14,7 @@ from adfmeta._check.matching import Membership
 from adfmeta._check.opening import open_record
 from adfmeta._check.options import as_tuple, isolated, start_run
 from adfmeta._check.recorder import Results, collect, raise_if_alone
-from adfmeta._check.tasks.verify import Method
+from adfmeta._check.tasks.verify import Strictness
 from adfmeta._check.verification import Verification
 from adfmeta._digest.findings import FileProblem
 from adfmeta._digest.ignore import Ignore
@@ -98,7 +98,7 @@ def verify(
         files,
         against=_as_list(against),
         only=as_tuple(only),
-        method=Method(exact, deep, Ignore.of(ignore, ignore_bookkeeping), keep_trees=True),
+        method=Strictness(exact, deep, Ignore.of(ignore, ignore_bookkeeping), keep_trees=True),
         root=root,
         membership=Membership(
             Choice(as_tuple(exclude), follow_links), (), ignore_missing, ignore_added
@@ -132,7 +132,7 @@ class VerifyRequest:
     sources: Sequence[Source]
     against: Sequence[GraphSource]
     only: tuple[str, ...]
-    method: Method
+    method: Strictness
     root: StrPath | None
     membership: Membership
     schedule: Schedule

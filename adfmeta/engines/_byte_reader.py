@@ -96,6 +96,7 @@ class RunReader:
             yield from result_of(waiting.popleft())
 
     def close(self) -> None:
+        """Give up the reads that are waiting."""
         self._is_closed = True
         self._pool.shutdown(cancel_futures=True)
 

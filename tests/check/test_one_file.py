@@ -14,7 +14,7 @@ import adfmeta
 from adfmeta import AdfmetaError, Finding, Status, describe, seal, verify
 from adfmeta._check.tasks import verify as task
 from adfmeta._check.tasks.describe import describe_tree
-from adfmeta._check.tasks.verify import Method, Undecided, check_bytes, verify_file
+from adfmeta._check.tasks.verify import Strictness, Undecided, check_bytes, verify_file
 from adfmeta._digest.coverage import USER_BLOCK
 from adfmeta._files.file import File
 from adfmeta._workers.request import Request
@@ -65,9 +65,9 @@ def with_unknown_filter():
 @pytest.mark.parametrize("path", ["a/run.h5", "a/note.txt"])
 def test_the_same_bytes_prove_nothing_against_an_entry_that_was_edited(path):
     request = described(path)
-    assert check_bytes(request, method=Method()).status == "intact"
+    assert check_bytes(request, method=Strictness()).status == "intact"
     request.recorded.findings.append(EDITED)
-    assert isinstance(check_bytes(request, method=Method()), Undecided)
+    assert isinstance(check_bytes(request, method=Strictness()), Undecided)
     outcome = verify_file(request)
     assert (outcome.findings, outcome.bytes) == ([EDITED], None)
 
@@ -95,7 +95,7 @@ def test_another_size_spares_the_read(monkeypatch):
     request = described("a/note.txt")
     Path("a/note.txt").write_text("longer")
     monkeypatch.setattr(task, "has_bytes", None)
-    assert isinstance(check_bytes(request, method=Method()), Undecided)
+    assert isinstance(check_bytes(request, method=Strictness()), Undecided)
 
 
 @pytest.mark.parametrize("deep", [False, True])
@@ -125,7 +125,7 @@ def test_a_user_block_that_the_entry_lacks_is_named(has_block):
         with_user_block()
     request = described("a/run.h5")
     request.recorded.user_block = None
-    assert verify_file(request, method=Method(deep=True)).uncovered == [USER_BLOCK] * has_block
+    assert verify_file(request, method=Strictness(deep=True)).uncovered == [USER_BLOCK] * has_block
 
 
 def test_a_selection_passes_over_a_folders_files_without_objects():
@@ -174,7 +174,7 @@ def test_the_library_is_to_blame_if_it_fails_on_the_same_bytes(
     if not is_same:
         change("a/run.h5")
     monkeypatch.setattr(task, "compare", lambda *_: [Finding(kind, "/", "", status=Status(status))])
-    (finding,) = verify_file(request, method=Method(deep=True)).findings
+    (finding,) = verify_file(request, method=Strictness(deep=True)).findings
     assert (finding.kind, finding.status) == expected
 
 
@@ -203,7 +203,7 @@ def test_what_is_said_of_other_bytes():
 def test_trees_are_kept_only_on_request():
     request = described("a/run.h5")
     assert verify_file(request).trees is None
-    assert verify_file(request, method=Method(keep_trees=True)).trees
+    assert verify_file(request, method=Strictness(keep_trees=True)).trees
 
 
 @posix_only

@@ -27,7 +27,7 @@ from adfmeta._graph.run import Run
 from adfmeta._records.catalogue.record import CatalogueRecord, new_entry
 from adfmeta._records.catalogue.rows import Row
 from adfmeta._records.catalogue.store import MAIN, Catalogue
-from adfmeta._records.catalogue.writer import NewEntry, Writer
+from adfmeta._records.catalogue.writer import CatalogueWriter, NewEntry
 from adfmeta._report.archive import ArchiveReport
 from adfmeta._workers.dispatch import Dispatcher
 from adfmeta._workers.request import Request, Skipped
@@ -86,7 +86,7 @@ class Accepting:
         self._report, self._changes, self._dry_run = report, changes, dry_run
         self._named = {normal_form(name) for name in named}
         self._root, self._record = catalogue.roots[MAIN], CatalogueRecord(catalogue)
-        self._writer = Writer(catalogue, run)
+        self._writer = CatalogueWriter(catalogue, run)
         self._lost: dict[str, Row] = {}
 
     def run(self, tops: Sequence[str]) -> None:

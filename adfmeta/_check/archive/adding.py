@@ -25,7 +25,7 @@ from adfmeta._files.remote import is_url
 from adfmeta._graph.run import Run
 from adfmeta._records.catalogue.record import new_entry
 from adfmeta._records.catalogue.store import MAIN, Catalogue
-from adfmeta._records.catalogue.writer import Change, NewEntry, Writer
+from adfmeta._records.catalogue.writer import CatalogueWriter, NewEntry, Transaction
 from adfmeta._report.archive import ArchiveReport
 from adfmeta._session import current
 from adfmeta._workers.dispatch import Dispatcher
@@ -76,7 +76,7 @@ class Adding:
         self, catalogue: Catalogue, run: Run, dispatcher: Dispatcher, report: ArchiveReport
     ) -> None:
         self._catalogue, self._run, self._dispatcher = catalogue, run, dispatcher
-        self._report, self._writer = report, Writer(catalogue, run)
+        self._report, self._writer = report, CatalogueWriter(catalogue, run)
         self._root, self._policy = catalogue.roots[MAIN], catalogue.ledger.policy
         self._deposits = Deposits(self._root)
         self._lists: list[File] = []  # the new ones
@@ -235,6 +235,6 @@ def _sources(file: File) -> list[str]:
     return [file.shown, *[file.shown[: -len(last) - 1]] * is_tag]
 
 
-def _remember(name: str, claim: Claim, change: Change) -> None:
+def _remember(name: str, claim: Claim, change: Transaction) -> None:
     """A later run is not given the list, and must not take the file in for that."""
     change.ledger.refused[name] = list(claim)

@@ -12,7 +12,7 @@ from functools import partial
 from adfmeta._check.archive.batches import batched, have_bytes
 from adfmeta._check.archive.status import is_due
 from adfmeta._check.archive.survey import MISSING, choice_of, file_at, require_mounted, survey
-from adfmeta._check.tasks.verify import Method, Undecided, check_bytes, verify_file
+from adfmeta._check.tasks.verify import Strictness, Undecided, check_bytes, verify_file
 from adfmeta._digest.findings import FileProblem, Finding, FindingKind
 from adfmeta._digest.outcome import Outcome
 from adfmeta._digest.state import State
@@ -23,11 +23,11 @@ from adfmeta._files.listing import member_file
 from adfmeta._files.names import member_path
 from adfmeta._files.remote import is_url
 from adfmeta._graph.run import Run
-from adfmeta._records.catalogue.ledger import Tally
+from adfmeta._records.catalogue.ledger import StatusCount
 from adfmeta._records.catalogue.record import CatalogueRecord, damage_finding
 from adfmeta._records.catalogue.rows import Row, StoredEntry
 from adfmeta._records.catalogue.store import Catalogue
-from adfmeta._records.catalogue.writer import Change, Writer
+from adfmeta._records.catalogue.writer import CatalogueWriter, Transaction
 from adfmeta._session import current
 from adfmeta._workers.dispatch import Dispatcher
 from adfmeta._workers.request import Request, Skipped
@@ -40,7 +40,7 @@ _THREADS = 4  # for one large file
 def examine(request: Request) -> Outcome | Skipped:
     """The task for one file: other bytes are damage, and the content says what changed."""
     assert request.recorded is not None
-    method = Method(exact=bool(request.recorded.file_bytes))
+    method = Strictness(exact=bool(request.recorded.file_bytes))
     first = check_bytes(request, method=method)
     if not isinstance(first, Undecided):
         return first
@@ -80,7 +80,10 @@ class CopyAudit:
         self.counts: Counter[str] = Counter()
         self._catalogue, self._copy, self._dispatcher = catalogue, copy, dispatcher
         self._root, self._started = catalogue.roots[copy], run.started.timestamp()
-        self._writer, self._record = Writer(catalogue, run, copy), CatalogueRecord(catalogue)
+        self._writer, self._record = (
+            CatalogueWriter(catalogue, run, copy),
+            CatalogueRecord(catalogue),
+        )
         self._due = -math.inf if checks_all else catalogue.ledger.policy.due
         self._seconds = budget.total_seconds() if isinstance(budget, timedelta) else math.inf
         self._bytes = budget if isinstance(budget, int) else math.inf
@@ -112,11 +115,11 @@ class CopyAudit:
         if has_left and not (is_cut or self._catalogue.was_written_by_others):
             raise self._catalogue.damage("files that are due cannot be found in it")
 
-    def _due_tallies(self) -> list[Tally]:
+    def _due_tallies(self) -> list[StatusCount]:
         tallies = self._catalogue.ledger.tallies_of(self._copy)
         return [tally for tally in tallies if is_due(tally.checked, self._due, self._started)]
 
-    def _note_problem(self, problem: str | None, change: Change) -> None:
+    def _note_problem(self, problem: str | None, change: Transaction) -> None:
         since = change.ledger.problems.pop(self._copy, [self._started])[0]
         if problem and self._copy in change.ledger.roots:
             change.ledger.problems[self._copy] = [since, problem]

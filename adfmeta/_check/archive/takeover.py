@@ -22,7 +22,7 @@ from adfmeta._errors import AdfmetaError, DamagedError, Status, UnverifiableErro
 from adfmeta._graph.description.contents import Contents
 from adfmeta._graph.description.write import TurtleFragment, fragment_of
 from adfmeta._graph.history.chain import Chain
-from adfmeta._graph.history.format import HISTORY, is_history
+from adfmeta._graph.history.format import HISTORY
 from adfmeta._graph.history.paths import LoggedPaths, key_of, name_of
 from adfmeta._graph.history.read import as_line
 from adfmeta._graph.history.replay import FileHistory, replay
@@ -34,7 +34,8 @@ from adfmeta._records.catalogue.rdf import logged_name
 from adfmeta._records.catalogue.record import described_entry
 from adfmeta._records.catalogue.rows import as_json, finding_dicts, times_of
 from adfmeta._records.catalogue.store import Catalogue
-from adfmeta._records.catalogue.writer import Change, changing
+from adfmeta._records.catalogue.writer import Transaction, changing
+from adfmeta._records.sources import SourceKind, kind_of
 from adfmeta._types import StrPath
 
 _LINES = 50_000  # of one event
@@ -58,7 +59,7 @@ def take_over(
     """Returns the number of files. `settle` puts in the settings that the user gave."""
     quads = list(graph_quads(description, describing=False))
     if log is not None:
-        if not is_history(log):
+        if kind_of(log) is not SourceKind.HISTORY:
             raise AdfmetaError(f"{log} is no history", "Give the file that --log wrote.")
         _refuse(log, verify_history(log).findings)
         quads += graph_quads(log)
@@ -142,7 +143,7 @@ def _prefix(contents: Contents, known: Iterable[str], log: StrPath | None, root:
 
 
 def _add(
-    change: Change,
+    change: Transaction,
     versions: list[tuple[Tree, list[TurtleFragment]]],
     known: Mapping[str, FileHistory],
     found: Mapping[str, list[Finding]],

@@ -15,7 +15,7 @@ from adfmeta._graph.run import Run
 from adfmeta._records.catalogue.record import CatalogueRecord
 from adfmeta._records.catalogue.rows import Row
 from adfmeta._records.catalogue.store import MAIN, Catalogue
-from adfmeta._records.catalogue.writer import Writer
+from adfmeta._records.catalogue.writer import CatalogueWriter
 from adfmeta._report.archive import ArchiveReport
 from adfmeta._types import StrPath
 
@@ -27,7 +27,7 @@ def repair_archive(
     report, tops = ArchiveReport(catalogue.path, "repair"), recorded_tops(catalogue, paths)
     catalogue.require_sound()  # after a lost row, `add` may have recorded rot as a new file
     for copy, root in catalogue.roots.items():
-        mender, writer = Mender(root, dry_run), Writer(catalogue, run, copy)
+        mender, writer = Mender(root, dry_run), CatalogueWriter(catalogue, run, copy)
         away = _why_away(catalogue, copy)
         names = (row.name for top in tops for row in catalogue.open_rows(copy, top))
         # Each row is read anew, as its change may have been accepted meanwhile.

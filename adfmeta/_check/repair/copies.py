@@ -23,7 +23,7 @@ _SECTOR = 4096
 _MOST_AHEAD = 8 * MIB
 
 
-class Part(NamedTuple):
+class Fetched(NamedTuple):
     """All the bytes that were asked for, with zeros in the `holes`, which count from its start."""
 
     data: bytes
@@ -58,7 +58,7 @@ class Copy:
                 self.label, self.problem = label_of(place), ""
                 break
 
-    def read(self, start: int, stop: int) -> Part:
+    def read(self, start: int, stop: int) -> Fetched:
         """The bytes from `start` to `stop`. It raises nothing."""
         end = min(stop, self.size or 0)
         data = self._attempt(start, end) if start < end else b""
@@ -66,7 +66,7 @@ class Copy:
             return self._by_sectors(start, stop)
         data = data or b""
         holes = [(len(data), stop - start)] if len(data) < stop - start else []
-        return Part(data.ljust(stop - start, b"\0"), holes)
+        return Fetched(data.ljust(stop - start, b"\0"), holes)
 
     def _open(self, place: str) -> int | None:
         if is_url(place):
@@ -108,12 +108,12 @@ class Copy:
             self._fetched, self._fetched_at = data, start
         return self._fetched[start - self._fetched_at : stop - self._fetched_at]
 
-    def _by_sectors(self, start: int, stop: int) -> Part:
+    def _by_sectors(self, start: int, stop: int) -> Fetched:
         """One bad sector fails a whole read, and the others may be needed."""
         edges = [start, *range(start - start % _SECTOR + _SECTOR, stop, _SECTOR), stop]
         parts = {at - start: self.read(at, end) for at, end in pairwise(edges)}
         holes = [(at + a, at + b) for at, part in parts.items() for a, b in part.holes]
-        return Part(b"".join(part.data for part in parts.values()), united(holes))
+        return Fetched(b"".join(part.data for part in parts.values()), united(holes))
 
     def _note(self, error: OSError | AdfmetaError) -> None:
         self.problem = str(error.strerror or error) if isinstance(error, OSError) else error.cause

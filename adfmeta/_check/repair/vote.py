@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from adfmeta._check.repair.copies import Part, Span, clipped
+from adfmeta._check.repair.copies import Fetched, Span, clipped
 
 _SAME_PLACE = (
     32  # differences this near are taken for one damage, as wrong bytes are right at times
@@ -30,7 +30,7 @@ class Doubt(NamedTuple):
 
 
 def best_guess(
-    parts: Sequence[Part], offset: int, suspects: Sequence[Span], *, doubts_zeros: bool
+    parts: Sequence[Fetched], offset: int, suspects: Sequence[Span], *, doubts_zeros: bool
 ) -> tuple[bytes, list[Doubt]]:
     """The likeliest bytes, and the places where they may be wrong.
 

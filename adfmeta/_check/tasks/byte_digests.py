@@ -20,6 +20,7 @@ _PIECES_AHEAD = 4
 
 
 def byte_digests(request: Request, *, algorithms: Iterable[str]) -> dict[str, bytes]:
+    """The digest of the file's bytes by each algorithm, from one read."""
     hashers = {algorithm: hasher_for(algorithm)() for algorithm in algorithms}
     _feed(request, list(hashers.values()))
     return {algorithm: hasher.digest() for algorithm, hasher in hashers.items()}
@@ -41,6 +42,7 @@ def has_bytes(request: Request, recorded: FileBytes) -> bool:
 
 
 def pieces(source: str, progress: Callable[[int], None] = no_progress) -> Generator[bytes]:
+    """The bytes of a file or URL, from start to end."""
     yield from chunks(source, progress) if is_url(source) else read_pieces(source, progress)
 
 

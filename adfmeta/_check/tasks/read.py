@@ -39,6 +39,7 @@ from adfmeta.engines._registry import (
 
 
 def hash_file(request: Request) -> Outcome | Skipped:
+    """The outcome with the file's root digest. A member of no known format is skipped."""
     if is_plain(request):
         return other_format(request.file)
     tree = read_like(request)
@@ -139,6 +140,7 @@ def user_block_digest(source: Source, plan: Plan) -> bytes | None:
 
 
 def with_byte_ranges(engine: Engine, file: File, findings: list[Finding]) -> list[Finding]:
+    """The findings, each region with its places in the file where the engine knows them."""
     if any(finding.region and not finding.byte_ranges for finding in findings):
         return engine._locate(file.source, findings)
     return findings

@@ -43,7 +43,7 @@ from adfmeta.engines._registry import HDF5, NETCDF3, engine_for
 _OF_THE_READER = (FindingKind.UNREADABLE, FindingKind.CORRUPT)
 
 
-class Method(NamedTuple):
+class Strictness(NamedTuple):
     """How strictly to check. `keep_trees` is for a page with pictures of the damage."""
 
     exact: bool = False
@@ -59,7 +59,7 @@ class Undecided(NamedTuple):
 
 
 @confirming
-def check_bytes(request: Request, *, method: Method) -> Outcome | Undecided:
+def check_bytes(request: Request, *, method: Strictness) -> Outcome | Undecided:
     """The outcome if the bytes are as recorded. It needs no engine, and so no libhdf5."""
     file, _, recorded = request
     assert recorded is not None
@@ -102,7 +102,7 @@ def has_byte_record(request: Request) -> bool:
 
 
 @confirming
-def verify_file(request: Request, *, method: Method = Method()) -> Outcome | Skipped:  # noqa: B008
+def verify_file(request: Request, *, method: Strictness = Strictness()) -> Outcome | Skipped:  # noqa: B008
     """Without `deep`, a request with a byte record is one whose bytes were found to differ."""
     file, plan, recorded = request
     if is_url(file.source):  # that may have been a bad transfer
@@ -152,7 +152,7 @@ def _check_own_sums(request: Request) -> Outcome | Skipped:
     return outcome
 
 
-def _check_against(request: Request, recorded: Tree, method: Method) -> Outcome:
+def _check_against(request: Request, recorded: Tree, method: Strictness) -> Outcome:
     file, plan, _ = request
     is_link = recorded.nodes["/"].kind is Kind.SYMLINK
     if file.link is not None and not is_link:
@@ -189,7 +189,7 @@ def _check_against(request: Request, recorded: Tree, method: Method) -> Outcome:
     return outcome
 
 
-def _check_content(request: Request, recorded: Tree, method: Method) -> Outcome:
+def _check_content(request: Request, recorded: Tree, method: Strictness) -> Outcome:
     with on_disk(request) as local:
         is_same = (
             method.deep and has_byte_record(request) and file_bytes(local) == recorded.file_bytes

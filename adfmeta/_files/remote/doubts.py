@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 
 @dataclass
-class Attempt:
+class Trial:
     """One run of a check. `swaps_decoding` keeps what is otherwise decompressed, and vice versa."""
 
     swaps_decoding: bool = False
@@ -31,7 +31,7 @@ class Restart(FileProblem):
     """The bytes given so far are bad. A function that is `restarted` then begins anew."""
 
 
-current_attempt: ContextVar[Attempt | None] = ContextVar("attempt", default=None)
+current_attempt: ContextVar[Trial | None] = ContextVar("attempt", default=None)
 
 
 def doubt(problem: FileProblem) -> None:
@@ -60,10 +60,10 @@ def confirmed(check: Callable[[], T]) -> T:
     The result's `findings`, if it has any, say what is wrong. Raises FileProblem, as
     unverifiable, where the transfer may be to blame for them.
     """
-    first = Attempt()
+    first = Trial()
     result, findings = _attempted(check, first)
     if findings and first.met_compression:
-        other, other_findings = _attempted(check, Attempt(swaps_decoding=True))
+        other, other_findings = _attempted(check, Trial(swaps_decoding=True))
         result, findings = (result, findings) if other_findings else (other, [])
     if _is_damage(findings):
         earlier = findings
@@ -78,7 +78,7 @@ def confirmed(check: Callable[[], T]) -> T:
     return result
 
 
-def _attempted(check: Callable[[], T], attempt: Attempt) -> tuple[T | AdfmetaError, list[Finding]]:
+def _attempted(check: Callable[[], T], attempt: Trial) -> tuple[T | AdfmetaError, list[Finding]]:
     token = current_attempt.set(attempt)
     try:
         result = check()

@@ -14,7 +14,7 @@ from adfmeta._graph.description.fingerprint import (
 )
 from adfmeta._graph.description.read_record import instant, is_true, started
 from adfmeta._graph.description.statements import Index, without_collection
-from adfmeta._graph.description.write_file import Part
+from adfmeta._graph.description.write_file import ListedFile
 from adfmeta._graph.io.turtle import time_text
 from adfmeta._graph.run import COINED_AGENT
 from adfmeta._graph.vocabulary import ADFMETA
@@ -75,7 +75,7 @@ class FileLists:
         return []
 
     @without_collection()
-    def parts_of(self, names: Mapping[str, str]) -> list[Part]:
+    def parts_of(self, names: Mapping[str, str]) -> list[ListedFile]:
         """What a new list needs of some files. `names` has the name of each by its node."""
         index = self._index
         links: dict[str, list[tuple[str, str]]] = {}
@@ -84,7 +84,7 @@ class FileLists:
                 others = index.values(node, "adfmeta:otherFile")
                 links.setdefault(file, []).extend((node, other) for other in others)
         return [
-            Part(name, file, record, line, links.get(file, ()))
+            ListedFile(name, file, record, line, links.get(file, ()))
             for file, name in names.items()
             for record in index.values(file, "adfmeta:record") or [file]
             if ":" in record and (line := self._line_of(record))

@@ -22,7 +22,7 @@ _INTEGER = re.compile(r"\+?[0-9]{1,20}")
 _HEXADECIMAL = re.compile("(?:[0-9a-f]{2})++")
 
 
-class Method(NamedTuple):
+class StatedMethod(NamedTuple):
     """What one or more method nodes say. More than one value of a kind is a contradiction."""
 
     algorithms: tuple[str, ...]
@@ -30,15 +30,15 @@ class Method(NamedTuple):
     block: Shape | None  # None if its dimensions make no sense
 
 
-def read_method(index: Index, methods: Sequence[str]) -> Method:
+def read_method(index: Index, methods: Sequence[str]) -> StatedMethod:
     """What the nodes `methods` say together."""
     if (key := tuple(methods)) not in index.methods:
         index.methods[key] = _read_method(index, key)
-    found: Method = index.methods[key]
+    found: StatedMethod = index.methods[key]
     return found
 
 
-def _read_method(index: Index, methods: Sequence[str]) -> Method:
+def _read_method(index: Index, methods: Sequence[str]) -> StatedMethod:
     # In the specification's oldest form, the method is the algorithm itself.
     iris = index.across(methods, "adf-audit:hasDigestAlgorithm") or [
         method for method in methods if method.startswith((LC_HASH, LOC_HASH))
@@ -49,7 +49,7 @@ def _read_method(index: Index, methods: Sequence[str]) -> Method:
     }
     sizes = {order: size for order, size in dimensions}  # noqa: C416
     block = tuple(sizes.get(order) or 0 for order in range(1, len(dimensions) + 1))
-    return Method(
+    return StatedMethod(
         tuple(sorted({_algorithm(iri) for iri in iris})),
         tuple(index.across(methods, "adf-audit:hasCanonicalizationAlgorithm")),
         block if all(block) else None,
@@ -165,7 +165,7 @@ class NodeReader:
             return None
         return self._digest_value(self._index.across(digests, "adf-audit:digestValue"))
 
-    def _method(self, digests: Sequence[str]) -> Method | None:
+    def _method(self, digests: Sequence[str]) -> StatedMethod | None:
         method = read_method(self._index, self._index.across(digests, "adf-audit:hasDigestMethod"))
         tree = self._tree
         if not method.algorithms and self._is_ours:

@@ -23,7 +23,7 @@ from adfmeta._graph.description.fingerprint import (
 )
 from adfmeta._graph.description.write_file import (
     FileWriter,
-    Part,
+    ListedFile,
     Piece,
     literals,
     run_pieces,
@@ -47,7 +47,7 @@ _COINED = ("attribute", "description", "dimension", "method", "run")
 class TurtleFragment(NamedTuple):
     """One file's Turtle with its run, made apart from the rest of a description."""
 
-    part: Part
+    part: ListedFile
     pieces: list[Piece]
 
 
@@ -70,7 +70,7 @@ def pack(fragment: TurtleFragment) -> bytes:
 def unpack(packed: bytes) -> TurtleFragment:
     """The fragment that `pack` was given. Raises ValueError or TypeError for other bytes."""
     part, pieces = json.loads(packed)
-    return TurtleFragment(Part(*part), pieces)
+    return TurtleFragment(ListedFile(*part), pieces)
 
 
 def describe_turtle(
@@ -79,7 +79,7 @@ def describe_turtle(
     base: str | None = None,
     settings: Settings | None = None,
     *,
-    kept_parts: Iterable[Part] = (),
+    kept_parts: Iterable[ListedFile] = (),
     kept_text: Iterable[bytes] = (),
 ) -> Iterator[bytes]:
     """The description of `files`, in chunks. Only one file is held at a time.
@@ -121,7 +121,7 @@ def _pieces(
     run: Run,
     base: str,
     settings: Settings,
-    parts: list[Part],
+    parts: list[ListedFile],
 ) -> Iterator[Piece]:
     coined = "".join(f"@prefix {kind}: <{base}{kind}-> .\n" for kind in _COINED)
     yield "", prefix_lines(*_PREFIXES) + coined
@@ -137,7 +137,7 @@ def _pieces(
     yield from (("", text) for text in _list_of_files(parts, run_id(run), settings))
 
 
-def _list_of_files(parts: list[Part], run: str, settings: Settings) -> Iterator[str]:
+def _list_of_files(parts: list[ListedFile], run: str, settings: Settings) -> Iterator[str]:
     """It ends in what its fingerprint covers, so that any cut shows."""
     lines = {part.record: part.line for part in parts}
     fingerprint = description_fingerprint(run, settings, lines.values())

@@ -38,7 +38,7 @@ DETAILS_END = "\n# end of details\n"
 Piece = tuple[str, str]
 
 
-class Part(NamedTuple):
+class ListedFile(NamedTuple):
     """What the list of files needs of one file.
 
     `file` and `record` are IRIs, and `line` is the record's `part_line`. `links` has the IRI of
@@ -105,7 +105,9 @@ class FileWriter:
             for path, node in tree.nodes.items()
             for other in node.other_files
         )
-        self.part = Part(tree.name, file, f"{file}_record-{content_id(line)[:16]}", line, links)
+        self.part = ListedFile(
+            tree.name, file, f"{file}_record-{content_id(line)[:16]}", line, links
+        )
         self._shared: list[Piece] = []  # what the next piece refers to
         self._methods: dict[Shape, str] = {}
         self._attributes: dict[tuple[str, Attribute], tuple[str, str]] = {}

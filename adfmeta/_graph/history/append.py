@@ -14,7 +14,7 @@ from adfmeta._graph.history.entry import CHECKS, EntryWriter
 from adfmeta._graph.history.format import (
     Content,
     Ending,
-    Entry,
+    EntryId,
     Head,
     find_ending,
     holds_history,
@@ -49,7 +49,7 @@ def append_entry(
     files: Sequence[FileReport],
     *,
     is_attempt: bool = False,
-    continues: Entry | None = None,
+    continues: EntryId | None = None,
 ) -> Head:
     """Record the results for `files`, or that they are about to be changed.
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from adfmeta._digest.findings import Finding, FindingKind
-from adfmeta._graph.history.format import DIGEST_PREDICATE, STATEMENT, Entry, Head, entry_digest
+from adfmeta._graph.history.format import DIGEST_PREDICATE, STATEMENT, EntryId, Head, entry_digest
 from adfmeta._graph.history.logged import LoggedRun, logged_run
 from adfmeta._graph.vocabulary import ADFMETA
 
@@ -19,7 +19,7 @@ _PREVIOUS_ENTRY, _PREVIOUS_DIGEST, _UNFINISHED = (
 class _Seen:
     """An entry so far. Once `lines` give the recorded digest, `actual` is set and they go."""
 
-    entry: Entry
+    entry: EntryId
     lines: list[bytes] = field(default_factory=list)
     recorded: str | None = None
     actual: str | None = None
@@ -86,7 +86,7 @@ class Chain:
         seen.actual, seen.lines = digest, []
 
     def _add(self, iri: bytes, line: bytes, predicate: bytes | None, value: bytes) -> None:
-        seen = self._seen.get(iri) or self._seen.setdefault(iri, _Seen(Entry.named(iri)))
+        seen = self._seen.get(iri) or self._seen.setdefault(iri, _Seen(EntryId.named(iri)))
         if seen.actual:
             seen.has_more = True
         elif predicate == DIGEST_PREDICATE and seen.recorded is None:

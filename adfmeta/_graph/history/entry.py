@@ -14,12 +14,12 @@ from adfmeta._errors import Status, worst
 from adfmeta._graph.history.format import (
     HISTORY,
     HISTORY_FORMAT,
-    Entry,
+    EntryId,
     Head,
     entry_digest,
 )
 from adfmeta._graph.history.paths import key_of
-from adfmeta._graph.history.summary import Summary, Version
+from adfmeta._graph.history.summary import LoggedVersion, Summary
 from adfmeta._graph.io.turtle import binary_literal, literal, time_literal
 from adfmeta._graph.run import Run, agent_iri, run_id
 from adfmeta._graph.vocabulary import XSD, expand
@@ -34,9 +34,9 @@ _is_hex = re.compile(r"(?:[0-9a-f]{2})+").fullmatch
 class EntryWriter:
     """Collects the statements of the entry after `previous`. Its ids are random, or given."""
 
-    def __init__(self, previous: Head | None, entry: Entry | None = None) -> None:
+    def __init__(self, previous: Head | None, entry: EntryId | None = None) -> None:
         history, number, _ = previous.entry if previous else (os.urandom(8).hex(), 0, "")
-        self._entry = entry or Entry(history, number + 1, os.urandom(8).hex())
+        self._entry = entry or EntryId(history, number + 1, os.urandom(8).hex())
         self._iri = self._entry.iri
         self._lines: dict[bytes, None] = {}
         self._link(self._iri, "rdf:type", "prov:Activity")
@@ -46,7 +46,7 @@ class EntryWriter:
             self._link(self._iri, "adfmeta:previousEntry", previous.entry.iri)
             self._text(self._iri, previousDigest=previous.digest)
 
-    def add_run(self, run: Run, continues: Entry | None, ended: datetime | None = None) -> None:
+    def add_run(self, run: Run, continues: EntryId | None, ended: datetime | None = None) -> None:
         """Who ran it, when and why. `continues` is the run's first entry, in a later one."""
         self._text(
             self._iri, reason=run.reason, chosenBlockShape=_block_shape_text(run.block_shape)
@@ -90,7 +90,7 @@ class EntryWriter:
         run: Run,
         files: Sequence[FileReport],
         names: Sequence[str],
-        latest: dict[str, Version],
+        latest: dict[str, LoggedVersion],
         shape_in: Callable[[str], str | None] = lambda entry: None,
     ) -> None:
         """What the run found for each file, which the history knows by that one of `names`.
@@ -147,7 +147,7 @@ class EntryWriter:
             self._link(self._iri, "prov:used", f"{self._iri}#shapes{number}")
             self._text(f"{self._iri}#shapes{number}", shapesName=name, shapesDigest=digest)
 
-    def _join(self, run: Run, result: str, described: str, logged: Version | None) -> None:
+    def _join(self, run: Run, result: str, described: str, logged: LoggedVersion | None) -> None:
         """Point to the nodes of a description. `logged` is the history's version after the run."""
         self._link(result, "adfmeta:describedVersion", described)
         if run.action in CHECKS:
@@ -182,14 +182,19 @@ class EntryWriter:
         self._texts(node, "ignored", file.ignored)
 
     def _add_version(
-        self, result: str, key: str, before: str | None, after: str, latest: dict[str, Version]
+        self,
+        result: str,
+        key: str,
+        before: str | None,
+        after: str,
+        latest: dict[str, LoggedVersion],
     ) -> str | None:
         """Returns the digest before the run: the run's own word for it, or else the history's."""
         earlier = latest.get(key)
         if before and before != after and not (earlier and earlier.digest in (before, after)):
-            earlier = Version(self._version(key, before), before)
+            earlier = LoggedVersion(self._version(key, before), before)
         if not earlier or earlier.digest != after:
-            latest[key] = Version(self._version(key, after), after)
+            latest[key] = LoggedVersion(self._version(key, after), after)
             self._link(latest[key].iri, "prov:wasGeneratedBy", self._iri)
             if earlier:
                 self._link(latest[key].iri, "prov:wasRevisionOf", earlier.iri)
@@ -273,7 +278,7 @@ def _described_version(action: str, file: FileReport) -> str | None:
 
 
 def _differs_unasked(
-    run: Run, last: Version | None, digest: str, shape_in: Callable[[str], str | None]
+    run: Run, last: LoggedVersion | None, digest: str, shape_in: Callable[[str], str | None]
 ) -> bool:
     """Whether a first seal differs from the last version, though both were hashed alike."""
     if run.action != "seal" or run.force or last is None or last.digest == digest:

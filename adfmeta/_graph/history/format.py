@@ -32,7 +32,7 @@ _CATALOGUE = re.compile(rb"(?:adfmeta|vocab):Catalogue\b")
 _WINDOW = 1 << 16
 
 
-class Entry(NamedTuple):
+class EntryId(NamedTuple):
     """Which entry it is: its history's id, its number from 1, and a random id of its own."""
 
     history: str
@@ -47,6 +47,7 @@ class Entry(NamedTuple):
 
     @property
     def iri(self) -> str:
+        """The subject of the entry's own statements."""
         return f"{HISTORY}{self.history}:{self.number}:{self.nonce}"
 
     @property
@@ -67,7 +68,7 @@ class Entry(NamedTuple):
 class Head(NamedTuple):
     """An entry with its digest."""
 
-    entry: Entry
+    entry: EntryId
     digest: str
 
 
@@ -81,10 +82,10 @@ class Ending(NamedTuple):
     size: int
 
 
-def entry_of(subject: str) -> Entry | None:
+def entry_of(subject: str) -> EntryId | None:
     """The entry that an IRI belongs to, if any."""
     found = _SUBJECT.fullmatch(subject)
-    return Entry.named(found[1].encode()) if found else None
+    return EntryId.named(found[1].encode()) if found else None
 
 
 def entry_digest(lines: Iterable[bytes]) -> str:
@@ -157,7 +158,7 @@ def find_ending(content: Content) -> Ending:
         start = max(place - 512, 0)
         before = content[start:place].splitlines()
         if closing := _CLOSING.match(content[place - len(before[-1]) : place + 128]):
-            entry = Entry.named(closing[1])
+            entry = EntryId.named(closing[1])
             end = place - len(before[-1]) + closing.end()
             if before[-2:-1] == [entry.number_line]:
                 head = Head(entry, closing[2].decode())
@@ -186,7 +187,7 @@ def _is_unfinished(lines: list[bytes]) -> bool:
     opening = _OPENING.fullmatch(lines[0])
     if opening is None:
         return len(lines) == 1 and _starts_opening(lines[0])
-    entry = Entry.named(opening[1])
+    entry = EntryId.named(opening[1])
     *whole, last = lines
     if not all((found := STATEMENT.fullmatch(line)) and found[1] == opening[1] for line in whole):
         return False
@@ -200,7 +201,7 @@ def _is_unfinished(lines: list[bytes]) -> bool:
 
 def _starts_opening(line: bytes) -> bool:
     for digits in range(18):
-        model = Entry("0" * 16, 10**digits, "0" * 16).opening_line
+        model = EntryId("0" * 16, 10**digits, "0" * 16).opening_line
         if _OPENING.fullmatch(line + model[len(line) :]):
             return True
     return False

@@ -7,7 +7,7 @@ from dataclasses import replace
 from adfmeta._digest.outcome import FileReport
 from adfmeta._errors import AdfmetaError
 from adfmeta._graph.history.append import append_entry
-from adfmeta._graph.history.format import Entry
+from adfmeta._graph.history.format import EntryId
 from adfmeta._graph.run import Run
 from adfmeta._types import StrPath
 
@@ -21,7 +21,7 @@ class RunLog:
     def __init__(self, log: StrPath, run: Run, *, as_it_goes: bool) -> None:
         self._log, self._run, self._as_it_goes = log, run, as_it_goes
         self._waiting: list[FileReport] = []
-        self._first: Entry | None = None
+        self._first: EntryId | None = None
         self._writing = threading.Lock()
         self._closed = threading.Event()
         self._timer: threading.Thread | None = None

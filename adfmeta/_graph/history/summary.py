@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from adfmeta._graph.history.chain import Chain
-from adfmeta._graph.history.format import STATEMENT, Content, Entry, find_ending
+from adfmeta._graph.history.format import STATEMENT, Content, EntryId, find_ending
 from adfmeta._graph.history.read import numbered_lines, plain_text, read_chain, reading
 from adfmeta._graph.history.replay import FileHistory, distrust, replay
 from adfmeta._graph.vocabulary import ADFMETA
@@ -27,7 +27,7 @@ _VERSION_LINE = re.compile(
 )
 
 
-class Version(NamedTuple):
+class LoggedVersion(NamedTuple):
     """A logged version of a file."""
 
     iri: str
@@ -80,16 +80,16 @@ def is_summary_due(content: Content, size: int) -> bool:
     return size - mark.offset > room
 
 
-def latest_versions(content: Content, end: int, keys: Iterable[str]) -> dict[str, Version]:
+def latest_versions(content: Content, end: int, keys: Iterable[str]) -> dict[str, LoggedVersion]:
     """Reads back from the end until it has met each file, or has passed the last summary."""
     wanted = {key.encode() for key in keys}
-    found: dict[str, Version] = {}
+    found: dict[str, LoggedVersion] = {}
     stop = _last_mark(content, end).offset if wanted else end
     while end > stop and len(found) < len(wanted):
         start = content.rfind(b"\n", 0, max(end - MIB // 4, stop)) + 1
         for iri, digest, key in reversed(_VERSION_LINE.findall(content[start:end])):
             if key in wanted:
-                found.setdefault(key.decode(), Version(iri.decode(), digest.decode()))
+                found.setdefault(key.decode(), LoggedVersion(iri.decode(), digest.decode()))
         end = start
     return found
 
@@ -101,7 +101,7 @@ def _last_mark(content: Content, end: int) -> _Mark:
         found = STATEMENT.match(content[start : end + 256])
         count = re.match(rb'"(\d{1,12})"', found[4]) if found else None
         if found and count and found.start(3) == end + 2 - start:
-            entry = Entry.named(found[1])
+            entry = EntryId.named(found[1])
             offset = content.rfind(entry.opening_line, 0, start)
             return _Mark(offset, entry.number, int(count[1])) if offset > 0 else _Mark()
     return _Mark()

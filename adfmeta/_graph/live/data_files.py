@@ -11,7 +11,7 @@ from adfmeta._digest.algorithms import DIGEST_SIZES
 from adfmeta._digest.tree import Kind, Node, Tree, ancestors, last_name
 from adfmeta._errors import AdfmetaError, DamagedError, UnverifiableError
 from adfmeta._graph.description.metadata import members_by_group
-from adfmeta._graph.description.read_node import Method
+from adfmeta._graph.description.read_node import StatedMethod
 from adfmeta._output import StrPath
 from adfmeta._platform import as_name, as_path
 from adfmeta.engines._base import Engine, Plan
@@ -99,7 +99,7 @@ class BoundFile:
         self._by_method = {(tree.algorithm, tree.canonicalization): self}
         self._members = members_by_group(tree)
 
-    def by_method(self, method: Method) -> "BoundFile":
+    def by_method(self, method: StatedMethod) -> "BoundFile":
         """This file as hashed by a node's own method, which may differ from the file's."""
         algorithm = next(iter(method.algorithms), self.tree.algorithm)
         canonicalization = next(iter(method.canonicalizations), self.tree.canonicalization)

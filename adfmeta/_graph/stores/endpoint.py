@@ -7,14 +7,14 @@ import pyoxigraph as ox
 
 from adfmeta._errors import AdfmetaError
 from adfmeta._graph.stores.embedded import SENT_PARTS, SHARED_GRAPH
-from adfmeta._graph.stores.http import Server
+from adfmeta._graph.stores.http import StoreServer
 
 _ACCEPTED = {False: "application/sparql-results+json", True: "application/n-triples, text/turtle"}
 _LACKS_EXPORTS = f"""ASK {{ {{ SELECT * {{ GRAPH <{SHARED_GRAPH}> {{ ?s ?p ?o }} }} LIMIT 1 }}
     FILTER NOT EXISTS {{ ?s ?p ?o }} }}"""
 
 
-class Endpoint(Server):
+class Endpoint(StoreServer):
     """Where the server's default graph is empty or lacks our exports, its named ones stand in."""
 
     service = "SPARQL query service"

@@ -25,7 +25,7 @@ _SHOWN_CHARACTERS = 600
 _LONG_INTEGER = re.compile(rb' "(-?[1-9][0-9]{9,18})"\^\^<%binteger> \.$' % XSD.encode(), re.M)
 
 
-class Server:
+class StoreServer:
     """Speaks to one URL only: it follows no redirect, and uses a proxy only as a TLS tunnel."""
 
     service = "Graph Store Protocol service"
@@ -125,7 +125,7 @@ class Server:
         return "".join(letter if letter.isprintable() else "?" for letter in line)
 
 
-class GraphStoreClient(Server):
+class GraphStoreClient(StoreServer):
     """Each method raises if the server refuses or cannot be reached."""
 
     def has(self, graph: ox.NamedNode) -> bool:

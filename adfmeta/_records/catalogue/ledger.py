@@ -23,7 +23,7 @@ class Policy(NamedTuple):
     algorithm: str | None = None
 
 
-class Tally(NamedTuple):
+class StatusCount(NamedTuple):
     """Files of one status. If it is intact, `checked` is when they were found so, or 0."""
 
     status: Status
@@ -82,11 +82,11 @@ class Ledger:
         if not tally[0]:
             del tallies[key]
 
-    def tallies_of(self, copy: str) -> Iterator[Tally]:
+    def tallies_of(self, copy: str) -> Iterator[StatusCount]:
         """Together they hold each file once."""
         for key, (files, size) in self.tallies.get(copy, {}).items():
             status, checked = key.split()
-            yield Tally(Status(status), float(checked), files, size)
+            yield StatusCount(Status(status), float(checked), files, size)
 
 
 @lru_cache(maxsize=1 << 14)

@@ -18,9 +18,9 @@ from adfmeta._errors import Json
 from adfmeta._graph.description.fingerprint import Settings
 from adfmeta._graph.description.write import TurtleFragment, describe_turtle, fragment_of
 from adfmeta._graph.history.entry import EntryWriter
-from adfmeta._graph.history.format import HISTORY, Entry, Head
+from adfmeta._graph.history.format import HISTORY, EntryId, Head
 from adfmeta._graph.history.paths import key_of
-from adfmeta._graph.history.summary import Version
+from adfmeta._graph.history.summary import LoggedVersion
 from adfmeta._graph.io.load import read_own_turtle
 from adfmeta._graph.vocabulary import ADFMETA, DEFAULT_BASE, RDF
 from adfmeta._records.catalogue.record import CatalogueRecord, fragment_in, iri_of
@@ -115,8 +115,8 @@ class _History:
     def __init__(self, catalogue: Catalogue, names: Collection[str] | None) -> None:
         self._catalogue = catalogue
         self._head: Head | None = None
-        self._entries: dict[int, Entry] = {}  # by the number of each event
-        self._firsts: dict[str, Entry] = {}  # by the start of each run
+        self._entries: dict[int, EntryId] = {}  # by the number of each event
+        self._firsts: dict[str, EntryId] = {}  # by the start of each run
         self._only: set[int] | None = None if names is None else set()
         self._prefix = catalogue.ledger.prefix if names is None else ""
         for name in names or ():
@@ -129,14 +129,14 @@ class _History:
         body, header = self._catalogue.body(event), event.header
         if "statements" in body:  # taken over, and kept as they were
             if "head" in body and self._only is None:
-                self._head = Head(Entry(*body["head"][0]), body["head"][1])
+                self._head = Head(EntryId(*body["head"][0]), body["head"][1])
             return body["statements"].encode() if self._only is None else b""
-        latest: dict[str, Version] = {}
+        latest: dict[str, LoggedVersion] = {}
         files = list(self._files(event, body, latest))
         if not files and self._only is not None:
             return b""
         history, number, _ = self._head.entry if self._head else (self._identifier(event), 0, "")
-        entry = self._entries[event.number] = Entry(history, number + 1, event.digest[:16])
+        entry = self._entries[event.number] = EntryId(history, number + 1, event.digest[:16])
         writer, first = (
             EntryWriter(self._head, entry),
             self._firsts.setdefault(header["started"], entry),
@@ -156,7 +156,7 @@ class _History:
         return f"{event.digest[:8]}{zlib.crc32(repr(sorted(self._only)).encode()):08x}"
 
     def _files(
-        self, event: StoredEvent, body: dict[str, Json], latest: dict[str, Version]
+        self, event: StoredEvent, body: dict[str, Json], latest: dict[str, LoggedVersion]
     ) -> Iterator[FileReport]:
         """A report on each file of an event. `latest` gets the versions that it replaced."""
         copy, action = event.header["copy"], event.header["action"]
@@ -189,7 +189,7 @@ class _History:
             yield outcome.report(logged_name(copy, entry.name, self._prefix))
 
     def _before(
-        self, entry: StoredEntry, outcome: Outcome, latest: dict[str, Version]
+        self, entry: StoredEntry, outcome: Outcome, latest: dict[str, LoggedVersion]
     ) -> Iterator[FileReport]:
         """Tell `outcome` what its entry follows. A file that moved is gone from its old place."""
         if not entry.previous:
@@ -210,7 +210,7 @@ class _History:
             iri = f"{self._entries[old.added].iri}#version:{digest}:{key_of(name)}"
             # Under its new name the same content is a new version, which leads to the old name.
             is_new = is_moved and old.digest == entry.digest
-            latest[key_of(self._prefix + entry.name)] = Version(iri, "" if is_new else digest)
+            latest[key_of(self._prefix + entry.name)] = LoggedVersion(iri, "" if is_new else digest)
 
     def _stored(self, number: int) -> StoredEntry:
         if not (entry := self._catalogue.entry(number)):

@@ -59,7 +59,7 @@ class NewEntry(NamedTuple):
     description: bytes = b""
 
 
-class Writer:
+class CatalogueWriter:
     """Collects what a run finds in one copy, and commits it now and then, and at its end.
 
     Attributes:
@@ -88,16 +88,16 @@ class Writer:
         self, row: Row, findings: Sequence[Finding] = (), notes: Sequence[str] = ()
     ) -> None:
         """A check of all the file's bytes, or a repair. Without findings it is intact."""
-        self._wait(Change.check, row, findings, notes)
+        self._wait(Transaction.check, row, findings, notes)
 
     def passed(self, rows: Sequence[Row]) -> None:
         """Like `checked`, for many files that have their recorded bytes."""
         self._files += len(rows)
-        self._wait(Change.pass_all, rows)
+        self._wait(Transaction.pass_all, rows)
 
     def noticed(self, row: Row, finding: Finding) -> None:
         """Damage that shows without reading the file, which is still to be checked."""
-        self._wait(Change.check, row, [finding], (), False)
+        self._wait(Transaction.check, row, [finding], (), False)
 
     def add(
         self, files: list[NewEntry], findings: Sequence[Finding] = (), notes: Sequence[str] = ()
@@ -105,18 +105,18 @@ class Writer:
         """New files. Where another run has recorded one meanwhile, that entry stays."""
         self._size += sum(len(new.description) for new in files)
         self._files += len(files)
-        self._wait(Change.add, files, findings, notes)
+        self._wait(Transaction.add, files, findings, notes)
 
     def accept(self, old: Row | None, new: NewEntry | None, changes: Sequence[Finding]) -> None:
         """Put `new` in the place of `old`, and of an entry that has its name."""
         self._size += len(new.description) if new else 0
-        self._wait(Change.accept, old, new, changes)
+        self._wait(Transaction.accept, old, new, changes)
 
     def refuse(self, name: str, findings: Sequence[Finding]) -> None:
         """A new file that is not recorded."""
-        self._wait(Change.refuse, name, findings)
+        self._wait(Transaction.refuse, name, findings)
 
-    def then(self, work: Callable[["Change"], None]) -> None:
+    def then(self, work: Callable[["Transaction"], None]) -> None:
         """Any other change, as to the settings."""
         self._wait(work)
 
@@ -144,10 +144,10 @@ class Writer:
 
 
 @contextmanager
-def changing(catalogue: Catalogue, run: Run, copy: str = MAIN) -> Iterator["Change"]:
+def changing(catalogue: Catalogue, run: Run, copy: str = MAIN) -> Iterator["Transaction"]:
     """One transaction, which ends with its event."""
     with catalogue.transaction(writes=True):
-        change = Change(catalogue, run, copy)
+        change = Transaction(catalogue, run, copy)
         yield change
         change.finish()
 
@@ -180,7 +180,7 @@ def _refuse_taken(path: str) -> None:
         )
 
 
-class Change:
+class Transaction:
     """The work of one transaction. It keeps the ledger in step with the rows.
 
     Attributes:
@@ -203,7 +203,7 @@ class Change:
         self._passed = Event(Step.INTACT, self._started, True)
 
     def pass_all(self, rows: Sequence[Row]) -> None:
-        """See `Writer.passed`."""
+        """See `CatalogueWriter.passed`."""
         alike: dict[bytes, list[Row]] = {}
         for row in rows:
             if self._is_shared or row.found:
@@ -221,7 +221,7 @@ class Change:
     def check(
         self, row: Row, findings: Sequence[Finding], notes: Sequence[str], is_full: bool = True
     ) -> None:
-        """See `Writer.checked`. It does not count if the file has another entry by now."""
+        """See `CatalogueWriter.checked`. It does not count if the file has another entry by now."""
         if self._is_shared or findings or notes:
             self._flush()
             fresh = self._catalogue.row(row.copy, row.name)
@@ -246,7 +246,7 @@ class Change:
         self.counts["bytes"] += 0 if findings else row.size
 
     def add(self, files: list[NewEntry], findings: Sequence[Finding], notes: Sequence[str]) -> None:
-        """See `Writer.add`. Reading the files was their first check."""
+        """See `CatalogueWriter.add`. Reading the files was their first check."""
         if self._is_shared:
             files = [new for new in files if not self._catalogue.row(MAIN, new.name)]
         entries, damage = list(map(self.insert, files)), _damage(findings)
@@ -261,7 +261,7 @@ class Change:
         self.counts["added"] += len(entries)
 
     def accept(self, old: Row | None, new: NewEntry | None, changes: Sequence[Finding]) -> None:
-        """See `Writer.accept`. Damage in another copy stays open until that is checked."""
+        """See `CatalogueWriter.accept`. Damage in another copy stays open until that is checked."""
         self._flush()
         now = self._catalogue.row(MAIN, old.name) if old else None
         if old and not (now and now.entry == old.entry):
@@ -285,7 +285,7 @@ class Change:
         self.counts["accepted"] += 1
 
     def refuse(self, name: str, findings: Sequence[Finding]) -> None:
-        """See `Writer.refuse`."""
+        """See `CatalogueWriter.refuse`."""
         self._result(0, name=name, findings=finding_dicts(findings))
         self.counts["refused"] += 1
 

@@ -27,7 +27,7 @@ class StoredAttribute(NamedTuple):
     data: bytes
 
 
-class Array(Storage, ABC):
+class StoredArray(Storage, ABC):
     """An array that is read as an HDF5 dataset is. Its `dtype` is `object` for text.
 
     `problems` collects why parts could not be read.
@@ -51,6 +51,7 @@ class Array(Storage, ABC):
         return None
 
     def read(self, region: Region) -> Elements:
+        """The elements in `region`, ready to be encoded."""
         try:
             return _as_elements(self.values(region))
         except FileProblem:
@@ -79,11 +80,11 @@ class Array(Storage, ABC):
 
 
 @dataclass
-class Member:
+class ArrayOrGroup:
     """A group, or with `array` a dataset. With a `problem` and no `array`, it did not open."""
 
     attributes: dict[str, StoredAttribute] = field(default_factory=dict)
-    array: Array | None = None
+    array: StoredArray | None = None
     problem: Finding | None = None
 
     def add(self, name: str, attribute: StoredAttribute) -> None:
@@ -96,7 +97,7 @@ class Member:
 class Hierarchy:
     """The `members` of a file by their paths, and what was noticed when it was opened."""
 
-    members: dict[str, Member] = field(default_factory=dict)
+    members: dict[str, ArrayOrGroup] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 

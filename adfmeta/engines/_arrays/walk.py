@@ -11,7 +11,7 @@ from adfmeta._digest.grid import Grid, all_of, default_block_shape
 from adfmeta._digest.scope import Scope
 from adfmeta._digest.tree import Attribute, Blocks, Kind, Node, Tree
 from adfmeta._limits import MAX_BLOCKS, MAX_LISTED_FINDINGS, MAX_VALUE_BYTES, READ_MEMORY
-from adfmeta.engines._arrays.contents import Array, Hierarchy, Member
+from adfmeta.engines._arrays.contents import ArrayOrGroup, Hierarchy, StoredArray
 from adfmeta.engines._base import Plan
 from adfmeta.engines._hdf5.encoding.attributes import EXCLUDED
 from adfmeta.engines._hdf5.hashing.blocks import BlockJob
@@ -46,7 +46,7 @@ def read_tree(hierarchy: Hierarchy, canonicalization: str, plan: Plan) -> Tree:
     return tree
 
 
-def _node(path: str, member: Member, tree: Tree) -> tuple[Node, bytes]:
+def _node(path: str, member: ArrayOrGroup, tree: Tree) -> tuple[Node, bytes]:
     """The node without its digests, and its attributes as its digest takes them."""
     if member.problem and not member.array:
         return Node(path, Kind.UNKNOWN), b""
@@ -67,7 +67,7 @@ def _node(path: str, member: Member, tree: Tree) -> tuple[Node, bytes]:
 
 
 def _hash_array(
-    node: Node, array: Array, attributes: bytes, plan: Plan, scope: Scope
+    node: Node, array: StoredArray, attributes: bytes, plan: Plan, scope: Scope
 ) -> list[Finding]:
     """Give `node` its digests. Returns what could not be read."""
     new, head, value = hasher_for(plan.algorithm or DEFAULT_ALGORITHM), array.codec.head, b""
@@ -99,7 +99,7 @@ def _hash_array(
     )
 
 
-def _grid(path: str, array: Array, plan: Plan) -> Grid:
+def _grid(path: str, array: StoredArray, plan: Plan) -> Grid:
     """The user's block shape where it applies, else the recorded one, else the default."""
     chunk = array.chunks.block if array.chunks else None
     choice = chunk if plan._block_shape == "chunks" else plan._block_shape

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 
 class Netcdf3Engine(ArrayEngine):
+    """Gives a netCDF-3 file the tree that HDF5 would."""
+
     name = "netCDF-3"
     canonicalization = NETCDF_3
 

@@ -17,7 +17,13 @@ from adfmeta._digest.grid import Region, Shape, all_of, extents, region_text
 from adfmeta._digest.tree import child_path
 from adfmeta._limits import MIB
 from adfmeta._platform import preadinto
-from adfmeta.engines._arrays.contents import Array, Hierarchy, Member, Values, as_attribute
+from adfmeta.engines._arrays.contents import (
+    ArrayOrGroup,
+    Hierarchy,
+    StoredArray,
+    Values,
+    as_attribute,
+)
 from adfmeta.engines._netcdf3.header import Header, Variable, padded
 from adfmeta.engines._parts import damage, unchecked
 
@@ -25,7 +31,7 @@ _WORTH_SKIPPING = 16 * 1024  # bytes; a smaller gap is quicker to read than to a
 _LISTED_RANGES = 16  # a block in more records than this gets one range, from first to last
 
 
-class _Stored(Array):
+class _Stored(StoredArray):
     """One variable. `record_size` is the distance between two of its records."""
 
     def __init__(self, file: BinaryIO, variable: Variable, records: int, record_size: int) -> None:
@@ -99,7 +105,7 @@ def hierarchy_of(file: BinaryIO) -> Hierarchy:
     hierarchy, end = Hierarchy({"/": _root(header)}), header.size
     for variable in header.variables:
         array = _Stored(file, variable, records, record_size)
-        hierarchy.members[array.path] = member = Member(array=array)
+        hierarchy.members[array.path] = member = ArrayOrGroup(array=array)
         if names := [dimension.name for dimension in variable.dimensions]:
             member.add(rules.DIMENSIONS, as_attribute(np.array(names, object)))
         for name, attribute in variable.attributes:
@@ -113,8 +119,8 @@ def hierarchy_of(file: BinaryIO) -> Hierarchy:
     return hierarchy
 
 
-def _root(header: Header) -> Member:
-    root = Member()
+def _root(header: Header) -> ArrayOrGroup:
+    root = ArrayOrGroup()
     used = {dimension for variable in header.variables for dimension in variable.dimensions}
     if unused := sorted(f"{name}={size}" for name, size in set(header.dimensions) - used):
         root.add(rules.UNUSED_DIMENSIONS, as_attribute(np.array(unused, object)))

@@ -13,7 +13,7 @@ from adfmeta._digest.findings import Finding, FindingKind
 from adfmeta._digest.grid import Grid, Region, region_text
 from adfmeta._errors import Json
 from adfmeta._limits import MAX_CHUNK_BYTES, MAX_RANK
-from adfmeta.engines._arrays.contents import Array, Values
+from adfmeta.engines._arrays.contents import StoredArray, Values
 from adfmeta.engines._zarr.files import StoreFiles
 
 _NAMED_CHUNKS = 3
@@ -22,7 +22,7 @@ _LONE_ARRAY = "array"  # the name of a store that is one array, as a tree's root
 _OBJECT_CODECS = re.compile(r"'(numcodecs\.)?(pickle|json2?|msgpack2?|vlen-array)'")
 
 
-class ZarrArray(Array):
+class ZarrArray(StoredArray):
     """Raises ValueError, TypeError or KeyError if zarr-python or we cannot read such an array."""
 
     def __init__(self, files: StoreFiles, prefix: str, metadata: Json) -> None:

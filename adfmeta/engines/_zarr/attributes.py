@@ -9,7 +9,7 @@ import numpy as np
 
 from adfmeta._digest import rules
 from adfmeta._errors import Json
-from adfmeta.engines._arrays.contents import Member, StoredAttribute, Values, as_attribute
+from adfmeta.engines._arrays.contents import ArrayOrGroup, StoredAttribute, Values, as_attribute
 from adfmeta.engines._zarr.arrays import ZarrArray
 
 _DTYPES: dict[frozenset[type], tuple[type, ...]] = {
@@ -21,9 +21,9 @@ _DTYPES: dict[frozenset[type], tuple[type, ...]] = {
 }
 
 
-def member_of(metadata: Json, array: ZarrArray | None) -> Member:
+def member_of(metadata: Json, array: ZarrArray | None) -> ArrayOrGroup:
     """The group or array with its attributes, among them its dimensions and fill value."""
-    member, attributes = Member(array=array), dict(metadata["attributes"])
+    member, attributes = ArrayOrGroup(array=array), dict(metadata["attributes"])
     if array and metadata["zarr_format"] == 3:
         if any(names := metadata.get("dimension_names") or ()):
             member.add(rules.DIMENSIONS, _attribute(names))

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 
 class ZarrEngine(ArrayEngine):
+    """Gives a Zarr store the tree that HDF5 would."""
+
     name = "Zarr"
     canonicalization = ZARR
 

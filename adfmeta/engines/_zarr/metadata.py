@@ -13,7 +13,7 @@ from adfmeta._digest.coverage import some_of
 from adfmeta._digest.findings import FileProblem, Finding, FindingKind
 from adfmeta._errors import DamagedError, Json
 from adfmeta._limits import MAX_ZARR_METADATA_BYTES
-from adfmeta.engines._arrays.contents import Hierarchy, Member
+from adfmeta.engines._arrays.contents import ArrayOrGroup, Hierarchy
 from adfmeta.engines._parts import unchecked
 from adfmeta.engines._zarr.arrays import ZarrArray
 from adfmeta.engines._zarr.attributes import as_text, member_of
@@ -73,15 +73,15 @@ class _Walk:
             array = ZarrArray(self._files, prefix, metadata) if _is_array(metadata) else None
             member = member_of(metadata, array)
         except FileProblem as error:
-            member = Member(problem=error.finding)
+            member = ArrayOrGroup(problem=error.finding)
         except _UNSUPPORTED as error:
             cause = f"its metadata is not understood: {str(error).rstrip('.')}"
             advice = "Compare it with a copy, or install the codec that it needs."
-            member = Member(problem=unchecked(FindingKind.UNSUPPORTED, path, cause, advice))
+            member = ArrayOrGroup(problem=unchecked(FindingKind.UNSUPPORTED, path, cause, advice))
         else:
             self._found[prefix] = metadata
             if array and not prefix:
-                members["/"], path = Member(), array.path
+                members["/"], path = ArrayOrGroup(), array.path
             if array and (absent := array.absent_text()):
                 self._hierarchy.notes.append(f"{path}: {absent}")
         if member.problem and not prefix:

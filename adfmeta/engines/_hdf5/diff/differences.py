@@ -22,7 +22,7 @@ from adfmeta._digest.migration import Padding
 from adfmeta._digest.tree import Kind, Node
 from adfmeta._interrupts import result_of
 from adfmeta._limits import DIFF_READ_MEMORY
-from adfmeta.engines._arrays.contents import Array, Hierarchy
+from adfmeta.engines._arrays.contents import Hierarchy, StoredArray
 from adfmeta.engines._arrays.engine import ArrayEngine
 from adfmeta.engines._base import Engine, Plan, Source
 from adfmeta.engines._hdf5.encoding.datatypes import Codec, Codecs
@@ -52,10 +52,10 @@ class Objects:
         value = read_whole(holder, file.codecs.of(holder.get_type())) if is_scalar else None
         return replace(node, attribute_values=values, value=value)
 
-    def table(self, path: str) -> "Table":
+    def table(self, path: str) -> "ColumnReader":
         """The dataset at `path`."""
         dataset = self._open(path)
-        return Table(Storage(self._file, dataset), self._file.codecs, dataset.get_type())
+        return ColumnReader(Storage(self._file, dataset), self._file.codecs, dataset.get_type())
 
 
 class ArrayObjects:
@@ -72,12 +72,12 @@ class ArrayObjects:
         value = bytes(array.encode(array.read(()))) if array and not array.shape else None
         return replace(node, attribute_values=values, value=value)
 
-    def table(self, path: str) -> "Table":
+    def table(self, path: str) -> "ColumnReader":
         """The array at `path`."""
         array = self._members[path].array
         assert array is not None
         datatype = None if array.dtype.kind in "mM" else datatype_for(array.dtype)
-        return Table(array, new_codecs(), datatype)
+        return ColumnReader(array, new_codecs(), datatype)
 
 
 @contextmanager
@@ -91,7 +91,7 @@ def objects_of(engine: Engine, source: Source, plan: Plan) -> Iterator[Objects |
             yield Objects(file)
 
 
-class Table:
+class ColumnReader:
     """A dataset whose elements are split into columns, by their HDF5 `datatype` if any."""
 
     def __init__(self, storage: Storage, codecs: Codecs, datatype: Any) -> None:
@@ -102,7 +102,7 @@ class Table:
 
     def locate(self, finding: Finding) -> Finding:
         """A finding on a block, with the chunks in it that a store lacks."""
-        if isinstance(self.storage, Array) and self.storage.chunks:
+        if isinstance(self.storage, StoredArray) and self.storage.chunks:
             return self.storage.locate(finding, finding.region or ())
         return finding
 
@@ -129,7 +129,11 @@ class Table:
 
 
 def tallies(
-    old: Table, new: Table, regions: Iterable[Region], tolerance: Tolerance | None, plan: Plan
+    old: ColumnReader,
+    new: ColumnReader,
+    regions: Iterable[Region],
+    tolerance: Tolerance | None,
+    plan: Plan,
 ) -> Iterator[Tally]:
     """How two versions of a dataset differ in each of `regions`."""
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from adfmeta._digest.grid import Region
 from adfmeta._digest.tree import Tree
 from adfmeta.engines._base import Plan
-from adfmeta.engines._hdf5.hashing.known import Known, Settings
+from adfmeta.engines._hdf5.hashing.known import Known, NodeOptions
 
 
 class Twin(NamedTuple):
@@ -21,7 +21,7 @@ class Twin(NamedTuple):
 
 def plan_with(twins: Iterable[Twin], old: Tree) -> Plan:
     """The plan for reading the new file like `old`, without the blocks that they share."""
-    known = Known(Settings.of(Plan(_keep_values=old.has_values)._like(old)))
+    known = Known(NodeOptions.of(Plan(_keep_values=old.has_values)._like(old)))
     for twin in twins:
         node = old.nodes.get(twin.path)
         if not (node and node.blocks and node.digest):

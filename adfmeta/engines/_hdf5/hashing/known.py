@@ -36,7 +36,7 @@ class BlockRange:
     stored_share: float  # for the progress bar
 
 
-class Settings(NamedTuple):
+class NodeOptions(NamedTuple):
     """The parts of a plan that decide what a node holds."""
 
     algorithm: str
@@ -45,7 +45,7 @@ class Settings(NamedTuple):
     keep_values: bool
 
     @classmethod
-    def of(cls, plan: Plan) -> "Settings":
+    def of(cls, plan: Plan) -> "NodeOptions":
         """Those of `plan`, with the defaults filled in."""
         algorithm = plan.algorithm or DEFAULT_ALGORITHM
         return cls(algorithm, plan._block_shape, plan._recorded_shapes or {}, plan._keep_values)
@@ -55,7 +55,7 @@ class Settings(NamedTuple):
 class Known:
     """Whole objects by path, and the digests of ranges of large datasets' blocks."""
 
-    settings: Settings | None = None  # only in the part that was read first
+    settings: NodeOptions | None = None  # only in the part that was read first
     objects: dict[str, tuple[_PackedNode, GroupContents | None]] = field(default_factory=dict)
     stored_sums: dict[str, bytes | None] = field(default_factory=dict)  # only of a sealed file
     ranges: dict[TableKey, list[tuple[range, bytes]]] = field(default_factory=dict)
@@ -65,7 +65,7 @@ class Known:
         """The parts in `plan`, put together. Nothing, if they were read with other settings."""
         whole = cls()
         parts: list[Known] = [pickle.loads(part) for part in plan._parts]
-        if parts and parts[0].settings == Settings.of(plan):
+        if parts and parts[0].settings == NodeOptions.of(plan):
             for part in parts:
                 whole.objects |= part.objects
                 whole.stored_sums |= part.stored_sums

@@ -25,7 +25,7 @@ from adfmeta.engines._base import Plan, Source
 from adfmeta.engines._hdf5.file.links import FoundPaths, Link, address_of, open_at
 from adfmeta.engines._hdf5.file.open import Opened, opened
 from adfmeta.engines._hdf5.hashing.blocks import BlockJob
-from adfmeta.engines._hdf5.hashing.known import BlockRange, Known, Settings
+from adfmeta.engines._hdf5.hashing.known import BlockRange, Known, NodeOptions
 from adfmeta.engines._hdf5.hashing.storage import Storage
 from adfmeta.engines._hdf5.hashing.walk import Walk
 from adfmeta.engines._hdf5.seal.layout.adf_sums import stored_sum
@@ -68,7 +68,7 @@ def read_share(
             is_foreign = not on_cluster and not is_ours(file) and stored_sum(file, file.root)
             if file.file.mode != "r" or is_foreign:
                 raise UnverifiableError("one worker must read this file")
-            settings = Settings.of(as_sealed(file, plan))
+            settings = NodeOptions.of(as_sealed(file, plan))
         else:
             settings = pickle.loads(share[0])
         plan = replace(
@@ -124,7 +124,7 @@ class _ShareWalk(Walk):
         known = Known(stored_sums=self.stored_sums)
         with closing(self._datasets):
             if members is None:
-                known.settings = Settings.of(self._plan)
+                known.settings = NodeOptions.of(self._plan)
                 self._add_root()
             else:
                 group, links, self._seen = pickle.loads(members)
@@ -157,7 +157,7 @@ class _ShareWalk(Walk):
                 self._share_out()
 
     def _share_out(self) -> None:
-        settings, deepest = pickle.dumps(Settings.of(self._plan)), self._levels[-1].group
+        settings, deepest = pickle.dumps(NodeOptions.of(self._plan)), self._levels[-1].group
         above = {address: path for address, path in self._seen.items() if is_within(deepest, path)}
         for level in self._levels:
             left = level.links[level.begun :]

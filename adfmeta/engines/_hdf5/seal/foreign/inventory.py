@@ -47,6 +47,7 @@ class Item:
 
     @property
     def path(self) -> str:
+        """The object's path in the file."""
         return self.node.path
 
     def encoded_attributes(self, without: str = "") -> bytes:

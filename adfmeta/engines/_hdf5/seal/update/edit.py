@@ -201,6 +201,7 @@ class EditedGroup(_Edited):
         return (name for name in names if child_path(self._path, name) != CHECK_SUMS)
 
     def keys(self) -> list[str]:
+        """The names of the group's members."""
         return list(self)
 
     def __setitem__(self, name: str, value: Any) -> None:
@@ -217,6 +218,7 @@ class EditedGroup(_Edited):
             self._tracker.unlinked()
 
     def create_group(self, name: str, **options: Any) -> "EditedGroup":
+        """Make a group, as h5py does."""
         with self._creating(name) as path:
             group = self._tracker.file.create_group(_for_h5py(path), **options)
             return EditedGroup(self._tracker, path, group)
