@@ -119,5 +119,11 @@ def test_every_term_is_declared_and_passes_the_shapes(tmp_path, monkeypatch):
     declared = {q.subject.value for path in ROOT.glob("ontologies/*") for q in read_quads(path)}
     assert {term for term in used if term.startswith("urn:adfmeta:")} <= declared
     properties = {term for term in ours if term.partition("vocab:")[2][:1].islower()}
-    assert properties - used == {"urn:adfmeta:vocab:lastCheck"}  # of format 2
+    of_format_2, of_catalogues = (
+        {"lastCheck"},
+        {"host", "osUser", "archiveSettings", "retiredDescription"},
+    )
+    assert {
+        term.partition("vocab:")[2] for term in properties - used
+    } == of_format_2 | of_catalogues
     assert validate("log.ttl")
