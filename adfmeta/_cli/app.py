@@ -104,7 +104,7 @@ def _adfmeta(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Prove that HDF5 and ADF data is still what it was, or say exactly what changed.
+    """Prove that scientific data is still what it was, or say exactly what changed.
 
     Exit codes: 0 intact, 1 damaged, 2 error, 3 unverifiable.
 

@@ -31,7 +31,9 @@ def _in_a_folder(tmp_path, monkeypatch):
 def write(version=3, path="a.zarr", **options):
     root = zarr.open_group(path, mode="w", zarr_format=version, attributes={"title": "run"})
     values = np.arange(1.0, 601.0).reshape(20, 30)
-    root.create_group("g").create_array("t", data=values, chunks=(5, 30), **options)
+    # With `data=`, zarr 3.1.0 writes the chunks of one shard at once, and may spoil it.
+    group = root.create_group("g")
+    group.create_array("t", shape=(20, 30), dtype="f8", chunks=(5, 30), **options)[:] = values
     return path
 
 
