@@ -55,7 +55,7 @@ def running(folder: Path) -> Iterator[Any]:
     command += [f"-{name}={port}" for name, port in ports.items()]
     usage = subprocess.run([WEED, "server", "-h"], capture_output=True, text=True).stderr
     command += [f"-{name}=0" for name in _UNUSED_PORTS if name in usage]
-    command += ["-master.volumeSizeLimitMB=1024"]
+    command += ["-master.volumeSizeLimitMB=1024", "-volume.max=64"]  # each bucket takes seven
     with open(folder / "output", "wb") as output:
         logs_here = {**os.environ, "TMPDIR": str(folder)}
         server = subprocess.Popen(command, cwd=folder, env=logs_here, stdout=output, stderr=output)

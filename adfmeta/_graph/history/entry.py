@@ -100,7 +100,7 @@ class EntryWriter:
         """
         action = run.action
         outcome = worst(file.status for file in files)
-        self._text(self._iri, action="edit" if run.is_edit else action, outcome=outcome)
+        self._text(self._iri, action=action, outcome=outcome)
         if action == "validate":
             self._add_validation(run, names)
             return

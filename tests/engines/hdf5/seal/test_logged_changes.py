@@ -106,7 +106,7 @@ def test_a_changed_file_is_in_the_history_whichever_write_fails(
         changed = {name for name in before if (folder / name).read_bytes() != before[name]}
         logged = statements(log)
         assert changed <= set(logged.get("filePath", [])), f"step {step}: {disk.calls}"
-        has_result = bool({"seal", "edit", "unseal"} & set(logged.get("action", [])))
+        has_result = bool({"seal", "unseal"} & set(logged.get("action", [])))
         assert has_result or not succeeded
         seen.add((bool(changed), has_result))
         if not disk.has_failed:
