@@ -30,4 +30,6 @@ def with_page(
         results.append(result)
 
     yield show
-    collect(results).write_html(output)
+    report = collect(results)
+    report._failure = printer.failure
+    report.write_html(output)

@@ -52,7 +52,7 @@ class Printer:
         self._statuses: list[Status] = []
         self._rest = Report()  # all but the files' results, which are not kept
         self._words = self._rest._success, self._rest._failure = success, failure
-        self._bar = Bar()
+        self.failure, self._bar = failure, Bar()
         self._watching = ExitStack()
 
     def __enter__(self) -> "Printer":

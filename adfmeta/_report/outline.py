@@ -23,7 +23,7 @@ _UNCHECKED = "unchecked", "not checked"
 _UNCONFIRMED = "unchecked", "not confirmed"
 _DIFFERS = "inside", "differs through a hard link"
 _ACCEPTED = "partial", "differences ignored"
-_INSIDE = "inside", "damage inside"
+_INSIDE = "inside", "findings inside"
 _BAD = "damaged", "inside"
 _WITH_GROUP = {
     "missing": ("inside", "missing with its group"),

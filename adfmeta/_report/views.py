@@ -165,6 +165,7 @@ class Reported(Protocol):
     skipped: list[str]
     notes: list[str]
     _audit: Audit | None
+    _failure: str
 
     @property
     def status(self) -> Status: ...
@@ -176,6 +177,7 @@ class ReportView:
     def __init__(self, report: Reported) -> None:
         self.status, self.skipped = report.status, report.skipped
         self.notes, self.audit = report.notes, report._audit or Audit()
+        self.words = {status: str(status) for status in Status} | {Status.DAMAGED: report._failure}
         self.unchecked = len(self.skipped) + self.audit.deferred + self.audit.not_due
         self.files = sorted(
             map(FileView, report.files), key=lambda f: GRAVEST_FIRST.index(f.status)
@@ -194,7 +196,7 @@ class ReportView:
     @property
     def tiles(self) -> list[tuple[str, str, int]]:
         """The look, label and number of each count that opens a folder's page."""
-        counts = [(str(status), str(status), self.counts[status]) for status in Status]
+        counts = [(str(status), self.words[status], self.counts[status]) for status in Status]
         counts += [
             ("unchecked", "not due", self.audit.not_due),
             ("partial", "left for later", self.audit.deferred),

@@ -268,3 +268,15 @@ def test_no_tolerance_covers_an_enums_code_without_a_label(layout, shape, as_att
     if layout != "alone":
         new["state"] = 5
         assert bool(diff(old, new, as_attribute=as_attribute, atol=2)) is not as_attribute
+
+
+def test_pages_say_differs_and_never_damaged():
+    for name, value in ("old.h5", 1), ("new.h5", 2):
+        with h5py.File(name, "w") as file:
+            file["group/x"] = [value]
+    assert run("diff", "old.h5", "new.h5", "--html", "page.html").returncode == 1
+    with open("page.html", encoding="utf-8") as file:
+        body = file.read().partition("<body>")[2]
+    for html in body, adfmeta.diff("old.h5", "new.h5")._repr_html_():
+        text = re.sub(r"<[^>]*>", "", html).lower()
+        assert "differs" in text and "damage" not in text

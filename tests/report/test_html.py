@@ -116,7 +116,7 @@ def test_damage_is_shown_in_order_and_in_its_place(described):
     places = [page.text.index(mark) for mark in marks]
     assert places == sorted(places)
     assert page.rows == {
-        **dict.fromkeys(["/", "detector", "views"], "damage inside"),
+        **dict.fromkeys(["/", "detector", "views"], "findings inside"),
         **dict.fromkeys(["time", "pump", "pressure"], "intact"),
         "image": "damaged",
         "alias": "differs through a hard link",
