@@ -14,7 +14,13 @@ from typing import TYPE_CHECKING, NamedTuple
 from adfmeta._check.describe_request import DescribeRequest
 from adfmeta._check.describing import Described, describe_each, settings_for, stand_in
 from adfmeta._check.links import mark_covered
-from adfmeta._check.matching import Expected, expected_in, joining_stores, missing_file
+from adfmeta._check.matching import (
+    Expected,
+    expected_in,
+    joining_stores,
+    lost_off_the_record,
+    missing_file,
+)
 from adfmeta._check.merge import merge
 from adfmeta._check.moves import Moves, move_finding
 from adfmeta._check.options import announce
@@ -296,7 +302,9 @@ class Intake:
                     remark = "is missing. It stays in the description until --accept names it"
                     self._note(name, remark, needs_action=True)
             else:
-                self._results.add(_lost_off_the_record(logged).report(shown))
+                self._results.add(
+                    lost_off_the_record(logged.digest if logged else None).report(shown)
+                )
                 yield from filter(None, [self._kept(pair)])
         self._absent, self._moves = [], Moves(gone)
 
@@ -415,12 +423,6 @@ def _is_there(path: str, logged: FileHistory | None) -> bool:
     was_only_checked = logged and not logged.digest
     is_packed = was_only_checked and any(map(os.path.isfile, PurePath(path).parents))
     return bool(is_packed) or os.path.lexists(path)
-
-
-def _lost_off_the_record(logged: FileHistory | None) -> Outcome:
-    message = "the file is missing, and the history knows it. Restore it, or --accept its absence."
-    digest = logged.digest if logged else None
-    return Outcome([Finding(FindingKind.MISSING, "/", message, expected=digest)])
 
 
 def _changes_by_itself(file: File) -> bool:

@@ -67,6 +67,12 @@ class Logbook:
         }
         return LoggedFiles(self._log, files)
 
+    @property
+    def described(self) -> LoggedFiles:
+        """The files that were described, apart from those that `unanswered` speaks of."""
+        files = {k: f for k, f in self._files.items() if f.last_described and not f.needs_action}
+        return LoggedFiles(self._log, files)
+
     def of(self, path: str) -> FileHistory:
         """What the history knows of the file that a report calls `path`."""
         return self._files.get(self._paths.key(path)) or FileHistory()

@@ -36,6 +36,7 @@ from adfmeta._files.names import (
     stays_inside,
 )
 from adfmeta._files.remote import is_url, public, size
+from adfmeta._files.targets import may_exist
 from adfmeta._records.record import Entry, LoadedRecord, Record
 from adfmeta._records.root import Excerpt, Locator, first_files, without_neighbours
 from adfmeta._records.sources import is_history_at
@@ -68,6 +69,7 @@ class Membership(NamedTuple):
 
     `outputs` are the run's own files. With `is_frugal`, no added file is read that cannot be a
     moved one by its size. With `may_guess_root`, a folder that nothing places is the root.
+    The files that the run's history has `logged` must be there too.
     """
 
     choice: Choice = Choice()
@@ -76,6 +78,7 @@ class Membership(NamedTuple):
     ignore_added: bool = False
     is_frugal: bool = False
     may_guess_root: bool = False
+    logged: Record | None = None
 
 
 def expected_in(parts: Iterable[Excerpt], top: str = "") -> Iterator[Expected]:
@@ -111,6 +114,12 @@ def missing_file(recorded: Tree | None) -> Outcome:
     if recorded:
         outcome.algorithm, outcome.version = recorded.algorithm or None, recorded.iri
     return replace(outcome, recorded_digest=digest)
+
+
+def lost_off_the_record(digest: str | None) -> Outcome:
+    """The outcome for a file that only the history still knows."""
+    message = "the file is missing, and the history knows it. Restore it, or --accept its absence."
+    return Outcome([Finding(FindingKind.MISSING, "/", message, expected=digest)])
 
 
 def unverifiable(shown: str, message: str) -> FileReport:
@@ -270,8 +279,10 @@ class _Folder:
         tops = {part.record: f"{part.top}/" for part in self._parts if part.top}
         others: list[File] = []
         missing: dict[str, Entry] = {}
+        unmet = self._logged()
         pairs = merge(self._files, chain(filter(None, [first]), all_expected))
         for file, expected in joining_stores(pairs, self._folder):
+            unmet.pop(normal_form(expected.name) if expected else "", None)
             if expected is None:
                 assert file is not None
                 others += [file] * (not self._is_excluded(file.name))
@@ -288,6 +299,22 @@ class _Folder:
                 yield from ((file.name, Job(file, e, tops.get(e.record, ""))) for e in entries)
         if others or missing:
             yield from self._unmatched(others, missing, dispatcher)
+        listed = {normal_form(file.name) for file in others}
+        for name, entry in unmet.items():
+            if not (is_among(name, listed) or self._is_excluded(name) or self._is_there(name)):
+                lost = lost_off_the_record(hexadecimal(entry.summary.digest))
+                yield name, lost.report(self._shown(name))
+
+    def _logged(self) -> dict[str, Entry]:
+        """Or a description that was made again without the history would hide a loss."""
+        record = None if self._membership.ignore_missing else self._membership.logged
+        entries = Excerpt.of(record, "", self._folder).entries() if record else ()
+        return {normal_form(name): entry for name, entry in entries}
+
+    def _is_there(self, name: str) -> bool:
+        """For what a listing leaves out, such as a Zarr store or the run's own files."""
+        path = member_path(self._folder, name)
+        return is_folder(path) or (not is_url(path) and may_exist(path))
 
     def _part(self, locator: Locator, first: list[File]) -> Excerpt:
         record, folder = locator.record, self._folder

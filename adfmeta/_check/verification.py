@@ -162,6 +162,8 @@ class Verification:
         if self._finds_bags:
             yield from map(Job, self._outside_bags(sources))
             return
+        if self._logbook and any(map(is_folder, sources)):
+            membership = membership._replace(logged=self._logbook.described)
         for item in match(sources, self._records, membership, self._dispatcher):
             yield self._amended(None, item) if isinstance(item, FileReport) else item
 

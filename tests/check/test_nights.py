@@ -171,6 +171,26 @@ def test_nor_does_one_that_was_made_without_the_log(harm):
     assert night(exact=True, due="90d")
 
 
+@pytest.mark.parametrize("options", [{}, {"due": "90d"}])
+def test_a_description_that_was_made_without_the_log_hides_no_loss(options):
+    describe("a", output=ALL, log=LOG)
+    os.remove("a/1.h5")
+    describe("a", output=ALL)
+    assert night(ignore_missing=True) and night(exclude="1.h5") and night("a/2.h5")
+    assert found(night(**options)) == {"1.h5": ["missing"]}
+    assert found(night(**options)) == {"1.h5": ["open"]}
+    describe("a", output=ALL, accept="a/1.h5", log=LOG)
+    assert night(**options)
+
+
+def test_a_logged_file_that_moved_or_was_left_out_is_no_loss():
+    describe("a", output=ALL, log=LOG)
+    describe("a", output="part.ttl", exclude="2.h5")
+    assert night(against="part.ttl")
+    os.rename("a/1.h5", "a/4.h5")
+    assert found(night()) == {"4.h5": ["moved"]}
+
+
 def test_a_loss_is_not_laundered_either():
     describe("a", output=ALL, log=LOG)
     os.remove("a/1.h5"), os.remove(ALL)
