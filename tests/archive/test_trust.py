@@ -180,10 +180,10 @@ def test_a_full_disk_loses_nothing(archive, data, room):
 @pytest.mark.parametrize("first", ["audit", "add"])
 def test_others_read_and_write_during_a_run(archive, data, first, monkeypatch):
     (data / "new").write_text("new")
-    commit = writer.Writer.commit
+    commit = writer.CatalogueWriter.commit
 
     def after_others(self):
-        monkeypatch.setattr(writer.Writer, "commit", commit)
+        monkeypatch.setattr(writer.CatalogueWriter, "commit", commit)
         other = Archive(archive.path)
         flip(data / "a/a1.csv")
         flip(data / "a/a2.csv")
@@ -194,7 +194,7 @@ def test_others_read_and_write_during_a_run(archive, data, first, monkeypatch):
         other.audit(all=True)
         commit(self)
 
-    monkeypatch.setattr(writer.Writer, "commit", after_others)
+    monkeypatch.setattr(writer.CatalogueWriter, "commit", after_others)
     archive.audit(all=True) if first == "audit" else archive.add()
     assert open_files(archive.status()) == {("main", "a/a2.csv"): "damaged"}
     assert adfmeta.verify(archive)
