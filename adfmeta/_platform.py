@@ -270,14 +270,12 @@ def absolute(path: str | os.PathLike[str]) -> str:
     return os.path.join(absolute(parent), real_name if real_name.lower() == name.lower() else name)
 
 
-def is_link(path: os.DirEntry[str] | str | os.PathLike[str]) -> bool:
+def is_link(path: str | os.PathLike[str]) -> bool:
     """Whether it is a symbolic link, or a Windows junction, which Python takes for a folder."""
     if sys.platform != "win32":
-        return path.is_symlink() if isinstance(path, os.DirEntry) else os.path.islink(path)
+        return os.path.islink(path)
     try:
-        status = (
-            path.stat(follow_symlinks=False) if isinstance(path, os.DirEntry) else os.lstat(path)
-        )
+        status = os.lstat(path)
     except (OSError, ValueError):
         return False
     # Other tags mark ordinary files, such as those that OneDrive or deduplication keeps.

@@ -1,11 +1,11 @@
 """Paths, folders and URLs -> the files to work on. A folder's come in the order of `sort_key`."""
 
+import heapq
 import os
 import re
 import stat
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 from adfmeta._errors import AdfmetaError
@@ -34,6 +34,7 @@ from adfmeta.engines._zarr.layout import ZarrStore
 _is_working_file = re.compile(
     r"\.adfmeta-(?:(?:repair-)?[0-9a-f]{12}\.part|damaged)|.*\.adfmeta-(?:journal|lock)", re.DOTALL
 ).fullmatch
+_REGULAR = File("", "", "", 0, True)[4:]  # the fields of a listed file after its size
 
 
 def is_working_name(name: str) -> bool:
@@ -175,61 +176,66 @@ def _objects(folder: str, top: str, own: set[str], choice: Choice) -> Iterator[F
 
 def _members(top: _Folder, own: set[str], choice: Choice) -> Iterator[File]:
     """Unless links are to be followed, nothing outside the folder is read."""
-    entered = [_scan([top], own, choice)]
+    entered = [_scan(top, own, choice)]
     while entered:
         for found in entered[-1]:
             if isinstance(found, File):
                 yield found
-            else:
-                entered.append(_scan(found, own, choice))
+            elif len(found) == 1:
+                entered.append(_scan(found[0], own, choice))
                 break
+            else:
+                alike = (_members(folder, own, choice) for folder in found)
+                yield from heapq.merge(*alike, key=lambda file: (sort_key(file.name), file.name))
         else:
             entered.pop()
 
 
-def _scan(folders: list[_Folder], own: set[str], choice: Choice) -> Iterator[File | list[_Folder]]:
-    """The members of these folders, whose names differ only in their Unicode form."""
-    own_names = {os.path.basename(path) for path in own}
-    files: list[tuple[str, str, str]] = []
-    inner: dict[str, list[_Folder]] = {}
-    for path, name, above in folders:
-        prefix = f"{name}/" if name else ""
-        if choice.follow_links:
-            above |= {os.path.realpath(path)}
+def _scan(folder: _Folder, own: set[str], choice: Choice) -> Iterator[File | list[_Folder]]:
+    """A folder's members. Folders whose names differ only in their Unicode form come together."""
+    above = folder.above | {os.path.realpath(folder.path)} if choice.follow_links else folder.above
+    try:
+        with os.scandir(folder.path) as listing:
+            lasts = sorted([member.name for member in listing])
+    except OSError as error:
+        yield _unreadable(folder.path, folder.name, error)
+        return
+    if not all(map(str.isascii, lasts)):
+        lasts.sort(key=lambda last: normal_form(as_name(last)))
+    start, prefix = os.path.join(folder.path, ""), f"{folder.name}/" if folder.name else ""
+    own_names, excludes = {os.path.basename(path) for path in own}, choice.excludes
+    inner: list[_Folder] = []
+    for last in lasts:  # an audit spends most of its time here, so a regular file takes no detour
+        path, name = start + last, prefix + (last if last.isascii() else as_name(last))
+        if inner and normal_form(inner[0].name) != normal_form(name):
+            yield inner
+            inner = []
+        if (
+            ("adfmeta-" in last and _is_working_file(last))
+            or (last in own_names and os.path.realpath(path) in own)
+            or (excludes and is_excluded(name, excludes))
+        ):
+            continue
         try:
-            with os.scandir(path) as listing:
-                members = [(each, _is_to_enter(each, above)) for each in listing]
+            status = os.lstat(path)
         except OSError as error:
             yield _unreadable(path, name, error)
             continue
-        for member, is_to_enter in members:
-            key = last = member.name
-            if not last.isascii():
-                key = normal_form(last := as_name(last))
-            if (
-                ("adfmeta-" in last and _is_working_file(last))
-                or (member.name in own_names and os.path.realpath(member.path) in own)
-                or (choice.excludes and is_excluded(prefix + last, choice.excludes))
-            ):
-                continue
-            if is_to_enter:
-                inner.setdefault(key, []).append(_Folder(member.path, prefix + last, above))
-            else:
-                files.append((key, prefix + last, member.path))
-    files.sort()
-    for key, name, path in sorted([*files, *((k, "", "") for k in inner)], key=itemgetter(0)):
-        yield member_file(path, name, choice) if path else sorted(inner[key])
+        if stat.S_ISREG(status.st_mode):
+            yield tuple.__new__(File, (path, path, name, status.st_size) + _REGULAR)  # noqa: RUF005
+        elif _may_follow(path, above) if is_link(path) else stat.S_ISDIR(status.st_mode):
+            inner.append(_Folder(path, name, above))
+        else:
+            yield member_file(path, name, choice)
+    if inner:
+        yield inner
 
 
-def _is_to_enter(member: os.DirEntry[str], above: frozenset[str]) -> bool:
-    """`above` is empty unless links are followed."""
-    if member.is_file(follow_symlinks=False):
-        return False
-    if not is_link(member):
-        return member.is_dir(follow_symlinks=False)
+def _may_follow(link: str, above: frozenset[str]) -> bool:
+    """Whether it leads to a folder to enter. `above` is empty unless links are followed."""
     if not above:
         return False
-    target = os.path.realpath(member.path)
+    target = os.path.realpath(link)
     return os.path.isdir(target) and not any(is_inside(target, folder) for folder in above)
 
 
