@@ -45,6 +45,7 @@ _ADD_ENTRY = (
     f"iri, description, crc) VALUES (?, ?, {_TEXT}, ?, ?, ?, ?, {_TEXT}, ?, ?, {_TEXT}, ?, ?)"
 )
 _PUT_ROW = f"INSERT OR REPLACE INTO states VALUES (?, ?, {_TEXT}, ?, ?, ?, {_TEXT}, ?)"
+_SET_TIMES = "UPDATE states SET times = ?, crc = ? WHERE copy = ? AND key = ?"  # twice as quick
 
 
 class NewEntry(NamedTuple):
@@ -210,11 +211,16 @@ class Transaction:
                 self.check(row, (), ())
             else:
                 alike.setdefault(row.times, []).append(row)
+        self._flush()
         for times, group in alike.items():
             size = sum(row.size for row in group)
             self.ledger.count(self._copy, times, -len(group), -size)
-            self.ledger.sums["states"] -= sum(row.crc for row in group)
-            self.put(self._copy, group, _after(times, self._passed, self._now))
+            times = _after(times, self._passed, self._now)
+            self.ledger.count(self._copy, times, len(group), size)
+            crcs = [values[-1] for values in rows_for(self._copy, group, times, b"")]
+            self.ledger.sums["states"] += sum(crcs) - sum(row.crc for row in group)
+            pairs = zip(group, crcs, strict=True)
+            self._catalogue.write(_SET_TIMES, [(times, crc, r.copy, r.key) for r, crc in pairs])
             self._intact += [row.entry for row in group]
             self.counts.update(intact=len(group), bytes=size)
 
