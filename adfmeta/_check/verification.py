@@ -242,7 +242,7 @@ class Verification:
         held: list[tuple[Job, _First]] = []
         since = time.monotonic()
         for job, first in self._each(
-            partial(check_bytes, method=self._method), work, patience, split=False
+            partial(check_bytes, method=self._method), work, patience, is_light=True
         ):
             if not held and not isinstance(first, Undecided):
                 yield job, first
@@ -269,7 +269,7 @@ class Verification:
         if not all(record.has_content for record in self._records):
             from adfmeta._check.tasks.logged import read_as_logged as task
         work = ((job, stamp, job.entry and job.entry.tree) for job, stamp in jobs)
-        return self._each(task, work, patience, split=True)
+        return self._each(task, work, patience, is_light=False)
 
     def _each(
         self,
@@ -277,7 +277,7 @@ class Verification:
         work: Iterable[tuple[Job, Stamp | None, Tree | None]],
         patience: float,
         *,
-        split: bool,
+        is_light: bool,
     ) -> Iterator[tuple[Job, T | Outcome | Skipped]]:
         under_way: dict[int, Job] = {}  # by a copy of its file, as two jobs may share one
 
@@ -287,7 +287,9 @@ class Verification:
                 under_way[id(file)] = job
                 yield Request(file, self._plan, recorded)
 
-        results = self._dispatcher.each(task, requests(), split=split, patience=patience)
+        results = self._dispatcher.each(
+            task, requests(), split=not is_light, is_light=is_light, patience=patience
+        )
         return ((under_way.pop(id(file)), result) for file, result in results)
 
 

@@ -12,7 +12,7 @@ from contextlib import suppress
 from adfmeta._errors import AdfmetaError, Unexpected, explained
 from adfmeta._interrupts import INTERRUPTED, Interrupter
 from adfmeta._platform import standard_stream
-from adfmeta._workers.pool import OBJECTS_BETWEEN_COLLECTIONS, WorkerPool, is_debugging
+from adfmeta._workers.pool import OBJECTS_BETWEEN_COLLECTIONS, SMALL_FILE, WorkerPool, is_debugging
 
 _PIPE_CLOSED = 141  # as a shell reports SIGPIPE
 _TREE_LINES = str.maketrans("├└│─", "|`|-")
@@ -126,10 +126,17 @@ def _modules_of_first_workers(words: list[str]) -> list[str]:
     is_by_bytes = "--against" in options and not options & {"--deep", "--only"}
     is_bag = any(os.path.isfile(os.path.join(path, "bagit.txt")) for path in paths)
     if words[0] == "verify" and (is_by_bytes or is_bag):
-        return ["adfmeta._check.tasks.verify"] * (1 + any(map(os.path.isdir, paths)))
+        count = 2 if any(map(os.path.isdir, paths)) else int(not _is_one_small_file(words[1:]))
+        return ["adfmeta._check.tasks.verify"] * count
     if paths and (os.path.isdir(paths[0]) or _starts_as_hdf5(paths[0])):
         return ["adfmeta.engines._hdf5.seal.verify"]
     return []
+
+
+def _is_one_small_file(words: list[str]) -> bool:
+    with suppress(OSError):
+        return "".join(words[1:]).startswith("-") and os.path.getsize(words[0]) < SMALL_FILE
+    return False
 
 
 def _starts_as_hdf5(path: str) -> bool:

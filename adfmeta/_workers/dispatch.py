@@ -31,7 +31,7 @@ from adfmeta._workers.batches import (
     results_of,
     stays_here,
 )
-from adfmeta._workers.pool import Call, WorkerPool
+from adfmeta._workers.pool import SMALL_FILE, Call, WorkerPool
 from adfmeta._workers.request import Request, Result, Skipped
 
 __all__ = ["Dispatcher", "Task", "cores"]
@@ -72,20 +72,23 @@ class Dispatcher:
         *,
         writes: bool = False,
         split: bool = True,
+        is_light: bool = False,
         patience: float = math.inf,
     ) -> Iterator[tuple[File, T | Outcome | Skipped]]:
         """Each file with its task's result. A task that fails gives an Outcome with the cause.
 
         `work` is taken only as workers become free. If the task `writes`, an interruption still
         gives the finished files, with gaps between them. A task that reads no HDF5 content
-        passes `split=False`, so that no file's content is read ahead for it. Once a file has
-        taken `patience` seconds, the results of later files no longer wait for it.
+        passes `split=False`, so that no file's content is read ahead for it. One that
+        `is_light` only reads bytes, so one small file needs no worker. Once a file has taken
+        `patience` seconds, the results of later files no longer wait for it.
         """
         work = iter(work)
         first = list(islice(work, max(self.jobs, 2)))
         alone = len(first) == 1
         # A library call on one file starts workers only if its first share finds enough work.
-        here = alone and not (self._executor or current().pool)
+        here = alone and not self._executor
+        here = here and (not current().pool or (is_light and _is_small(first[0].file)))
         smallest_shared = self._smallest_shared(len(first), here) if split else None
         planned = (self._with_threads(request, alone) for request in chain(first, work))
         pool = current().pool or WorkerPool()
@@ -164,6 +167,10 @@ class Dispatcher:
             stack.callback(pool.dismiss)
         window = 8 * self.jobs
         return lambda calls: threads.submit(pool.run, calls, timeout, session.advance), window
+
+
+def _is_small(file: File) -> bool:
+    return file.size < SMALL_FILE and not is_url(file.source)
 
 
 def _is_shared(request: Request, smallest: int | None) -> bool:

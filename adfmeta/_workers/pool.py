@@ -20,6 +20,7 @@ from adfmeta._platform import WINDOWS
 
 Call = tuple[Callable[..., Any], tuple[Any, ...]]  # a function and its arguments
 
+SMALL_FILE = MIB  # its bytes are hashed long before a worker has started
 OBJECTS_BETWEEN_COLLECTIONS = 50_000  # imports and growing trees leave nothing to collect
 _PROGRAM = """\
 import pickle, sys

@@ -13,6 +13,7 @@ from reference import Reference
 import adfmeta
 from adfmeta._files.file import File
 from adfmeta._limits import GIB
+from adfmeta._session import Session, within
 from adfmeta._workers import batches, dispatch, pool
 from adfmeta._workers.request import Request
 from adfmeta.engines import Plan
@@ -111,3 +112,16 @@ def test_map_keeps_the_order_takes_items_late_and_survives_a_failure():
     *numbers, (_, error), last = results
     assert numbers == [(str(number), number) for number in range(1, 40)] and last == ("7", 7)
     assert isinstance(error, adfmeta.AdfmetaError)
+
+
+@pytest.mark.parametrize(("size", "is_here"), [(100, True), (pool.SMALL_FILE, False)])
+def test_the_bytes_of_one_small_file_need_no_worker(size, is_here):
+    work = [Request(File("x", "x", "x", size), Plan())]
+    workers = pool.WorkerPool()
+    with within(Session(workers)):
+        ((_, name),) = dispatch.Dispatcher().each(
+            operator.attrgetter("file.name"), work, split=False, is_light=True
+        )
+    started = bool(workers._all)
+    workers.dismiss()
+    assert (name, started) == ("x", not is_here)
