@@ -149,7 +149,7 @@ def _lookups(path: Path) -> Iterator[Figure]:
     def theirs() -> int:
         # Its quickest way: raw strings, not terms of rdflib.
         document = import_module("hdt").HDTDocument(str(path), True, False)
-        return sum(len(list(document.search_triples(subject)[0])) for subject in subjects)
+        return sum(len(list(document.search_triples(each, "", "")[0])) for each in subjects)
 
     def each(work: Callable[[], int]) -> float:
         return seconds(work) / LOOKUPS * 1e6
