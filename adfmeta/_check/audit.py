@@ -11,8 +11,9 @@ from itertools import accumulate
 from typing import TYPE_CHECKING, NamedTuple
 
 from adfmeta._check.matching import Job, unverifiable
-from adfmeta._digest.tree import hexadecimal
+from adfmeta._digest.tree import Tree, hexadecimal
 from adfmeta._errors import AdfmetaError
+from adfmeta._files.file import File
 from adfmeta._files.remote import is_url
 from adfmeta._files.targets import may_exist
 from adfmeta._report.audit import NEVER, Age, Audit, RunNote
@@ -87,8 +88,11 @@ class Auditor:
         self._started = time.monotonic()
         self.last_checks: dict[str, datetime | None] = {}
 
-    def note_last_check(self, job: Job) -> float:
-        """When the job's file was last found intact, if that still holds for its entry, or 0."""
+    def note_last_check(self, job: Job, recorded: Tree | None = None) -> float:
+        """When the job's file was last found intact, if that still holds for its entry, or 0.
+
+        `recorded` is the entry's summary, if the caller has it.
+        """
         if not self._logbook:
             return 0
         known = self._logbook.of(job.file.shown)
@@ -96,7 +100,7 @@ class Auditor:
         if self._is_exact and known.state.intact_exact < intact:
             intact = 0
         if intact and job.entry:  # only now, as looking up an entry takes time
-            digest = hexadecimal(job.entry.summary.digest)
+            digest = hexadecimal((recorded or job.entry.summary).digest)
             intact = intact if digest is None or digest in known.expected else 0
         if not self.last_checks.get(job.file.shown):
             when = datetime.fromtimestamp(intact, UTC) if intact else None
@@ -119,10 +123,12 @@ class Auditor:
             if not isinstance(item, Job):
                 yield item
                 continue
-            is_due = self.note_last_check(item) <= max(checked_since, 0)
-            if self._is_urgent(item):
+            recorded = item.entry.summary if item.entry else None
+            is_due = self.note_last_check(item, recorded) <= max(checked_since, 0)
+            has_other_size = _has_other_size(item.file, recorded)
+            if self._is_urgent(item, has_other_size):
                 urgent.append(item)
-            elif is_due or not _is_as_recorded(item):
+            elif is_due or has_other_size or not _is_as_recorded(item.file, recorded):
                 (never_logged if _has_no_sums(item) else due).append(item)
             else:
                 not_due += 1
@@ -131,7 +137,7 @@ class Auditor:
         half = total / 2 if due else total
         left, spent = yield from self._within(half, sorted(urgent, key=self._last_tried), check)
         for job in left:
-            if _has_other_size(job):
+            if job.entry and _has_other_size(job.file, job.entry.summary):
                 yield unverifiable(job.file.shown, "its size changed; it is left for the next run")
         rest = max(total - spent, total / 2) if total < math.inf else total
         left += (yield from self._within(rest, sorted(due, key=self._last_tried), check))[0]
@@ -167,35 +173,32 @@ class Auditor:
         seconds = budget.total_seconds()
         return max(seconds - (time.monotonic() - self._started), seconds / 2)
 
-    def _is_urgent(self, job: Job) -> bool:
+    def _is_urgent(self, job: Job, has_other_size: bool) -> bool:
         if not self._logbook:
-            return _has_other_size(job)
+            return has_other_size
         known = self._logbook.of(job.file.shown)
         # A repacked file has another size every night, and a lenient check has seen it.
         was_repacked = not self._is_exact and known.state.intact > known.state.intact_exact
-        return known.needs_action or (not was_repacked and _has_other_size(job))
+        return known.needs_action or (has_other_size and not was_repacked)
 
     def _last_tried(self, job: Job) -> float:
         return self._logbook.of(job.file.shown).state.tried if self._logbook else 0
 
 
-def _has_other_size(job: Job) -> bool:
-    file, entry, _ = job
-    stored = entry.summary.file_bytes if entry and entry.record.has_byte_digests else None
+def _has_other_size(file: File, recorded: Tree | None) -> bool:
+    stored = recorded.file_bytes if recorded else None
     is_known = file.listed or file.size or not is_url(file.source)  # a server need not state it
     return bool(stored and is_known and stored.size != file.size)
 
 
-def _is_as_recorded(job: Job) -> bool:
+def _is_as_recorded(file: File, recorded: Tree | None) -> bool:
     """By what the listing shows. A lost file and a changed link are reported on every run."""
-    file, entry, _ = job
-    if file.link is not None and entry:
-        recorded = entry.summary
+    if file.link is not None and recorded:
         is_same = recorded.nodes["/"].target == file.link
         return is_same and bool(recorded.missing_files or may_exist(file.source))
     if file.listed or is_url(file.source) or not is_path(file.source):
-        return not (file.obstacle or _has_other_size(job))
-    return os.path.exists(file.source) and not _has_other_size(job)
+        return not file.obstacle
+    return os.path.exists(file.source)
 
 
 def _has_no_sums(job: Job) -> bool:
