@@ -97,6 +97,7 @@ def _hdf5(folder: Path, mebibytes: int) -> Iterator[Figure]:
 
 def _looking_up(catalogue: Path, top: Path) -> dict[str, Cost]:
     adds = []
+    os.sync()  # writing a new catalogue back would take a core from the measurement
     for _ in range(3):
         (new := top / f"new-{time.time_ns()}").mkdir()
         for number in range(10):
