@@ -3,12 +3,12 @@
 Their statements are kept as they are. Unlike the other commands, this holds all files in memory.
 """
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime
-from itertools import islice
 from typing import Any
 
 import pyoxigraph as ox
@@ -41,6 +41,7 @@ from adfmeta._types import StrPath
 _LINES = 50_000  # of one event
 _OF_A_FILE = re.compile(r"<(.*file-[0-9a-f]{32})")
 _OF_A_LIST = re.compile(rf"<.*description-[0-9a-f]{{32}}>|<{HISTORY}[0-9a-f]+>")
+_OF_AN_ENTRY = re.compile(f"<{HISTORY}[0-9a-f]+:")
 _OF_A_FINDING = {
     **{ADFMETA + name: name for name in ("message", "expected", "actual")},
     ADFMETA + "findingKind": "kind",
@@ -57,21 +58,20 @@ def take_over(
     settle: Callable[[Ledger], None],
 ) -> int:
     """Returns the number of files. `settle` puts in the settings that the user gave."""
-    quads = list(graph_quads(description, describing=False))
+    quads: Iterable[ox.Quad] = graph_quads(description, describing=False)
     if log is not None:
         if kind_of(log) is not SourceKind.HISTORY:
             raise AdfmetaError(f"{log} is no history", "Give the file that --log wrote.")
         _refuse(log, verify_history(log).findings)
-        quads += graph_quads(log)
-    is_logged = re.compile(f"<{HISTORY}[0-9a-f]+:").match
-    logged = [quad for quad in quads if is_logged(str(quad.subject))]
-    quads = [quad for quad in quads if not is_logged(str(quad.subject))]
+        quads = itertools.chain(quads, graph_quads(log))
+    statements = _Statements()
+    contents, logged = Contents.of(statements.sort(quads)), statements.logged
     lines = list(dict.fromkeys(map(as_line, logged)))
-    chain, contents = Chain(enumerate(lines), keep=True), Contents.of(quads)
+    chain = Chain(enumerate(lines), keep=True)
     _refuse(log or description, [each for each in chain.findings if each.kind != "entry-reordered"])
     _refuse(description, contents.faults())
     known = {name_of(key): file for key, file in replay(chain.runs()).items()}
-    ledger, statements = catalogue.ledger, _Statements(quads)
+    ledger = catalogue.ledger
     placed = _restore_settings(ledger, logged, contents)
     settle(ledger)
     if known and not placed:
@@ -88,7 +88,7 @@ def take_over(
             read = contents.time(name) if placed else None
             _add(change, versions, known, found, placed, read.timestamp() if read else 0)
     rest = iter([*statements.unused(), *(line.decode() + "\n" for line in lines)])
-    while page := "".join(islice(rest, _LINES)):
+    while page := "".join(itertools.islice(rest, _LINES)):
         with changing(catalogue, run) as change:
             change.body |= {"statements": page, **({"head": chain.heads[-1]} if lines else {})}
     with changing(catalogue, run) as change:
@@ -222,15 +222,24 @@ def _text(term: object) -> str:
 class _Statements:
     """A description's statements as N-Triples, sorted into those of each file and the rest."""
 
-    def __init__(self, quads: Iterable[ox.Quad]) -> None:
-        self._of: dict[str, dict[str, str]] = {}  # by node: each line, with its object
+    def __init__(self) -> None:
+        self._of: dict[str, dict[str, None]] = {}  # the lines of each node
         self._used: set[str] = set()
-        for subject, predicate, term, _ in (map(str, quad) for quad in quads):
+        self.logged: list[ox.Quad] = []
+
+    def sort(self, quads: Iterable[ox.Quad]) -> Iterator[ox.Quad]:
+        """Takes them in, and passes on those that are not a history's, which go to `logged`."""
+        for quad in quads:
+            subject, predicate, term, _ = map(str, quad)
+            if _OF_AN_ENTRY.match(subject):
+                self.logged.append(quad)
+                continue
+            yield quad
             is_use = predicate == f"<{PROV}used>"  # what format 2 says of a run and its file
             if not _OF_A_LIST.match(subject):
                 file = _OF_A_FILE.match(term if is_use else subject)
                 lines = self._of.setdefault(file[1] if file else subject, {})
-                lines[f"{subject} {predicate} {term} .\n"] = term
+                lines[f"{subject} {predicate} {term} .\n"] = None
 
     def fragments(self, tree: Tree, contents: Contents, run: Run) -> list[TurtleFragment]:
         """One for each time that this version was described."""
@@ -239,7 +248,8 @@ class _Statements:
             return [fragment_of(tree, run, None)]
         nodes = [tree.iri]
         for node in nodes:
-            nodes += {t: 0 for t in self._of[node].values() if t in self._of and t not in nodes}
+            objects = (line.split(" ", 3)[2] for line in self._of[node])
+            nodes += {t: 0 for t in objects if t in self._of and t not in nodes}
         self._used.update(nodes)
         pieces = [(node * (node != tree.iri), "".join(self._of[node])) for node in nodes]
         return [TurtleFragment(part, pieces) for part in parts]
