@@ -71,7 +71,11 @@ def running(folder: Path) -> Iterator[Any]:
         client = s3fs.S3FileSystem(
             key=KEY, secret=SECRET, endpoint_url=endpoint, use_listings_cache=False
         )
+        # The first write waits for volumes. If it timed out, it could land late and undo another.
+        client.read_timeout = 120
         client.mkdir(BUCKET)
+        client.pipe_file(f"{BUCKET}/first", b"first")
+        client.rm_file(f"{BUCKET}/first")
         client.filer_port = ports["filer.port"]
         yield client
     finally:
