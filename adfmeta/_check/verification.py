@@ -287,9 +287,7 @@ class Verification:
                 under_way[id(file)] = job
                 yield Request(file, self._plan, recorded)
 
-        results = self._dispatcher.each(
-            task, requests(), split=not is_light, is_light=is_light, patience=patience
-        )
+        results = self._dispatcher.each(task, requests(), is_light=is_light, patience=patience)
         return ((under_way.pop(id(file)), result) for file, result in results)
 
 

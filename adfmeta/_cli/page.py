@@ -31,5 +31,5 @@ def with_page(
 
     yield show
     report = collect(results)
-    report._failure = printer.failure
+    report._success, report._failure = printer.words
     report.write_html(output)

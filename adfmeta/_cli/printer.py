@@ -51,8 +51,8 @@ class Printer:
         self._stream = sys.stderr if quiet else sys.stdout
         self._statuses: list[Status] = []
         self._rest = Report()  # all but the files' results, which are not kept
-        self._words = self._rest._success, self._rest._failure = success, failure
-        self.failure, self._bar = failure, Bar()
+        self.words = self._rest._success, self._rest._failure = success, failure
+        self._bar = Bar()
         self._watching = ExitStack()
 
     def __enter__(self) -> "Printer":
@@ -110,7 +110,7 @@ class Printer:
             self.write(opening + json.dumps(result.to_dict()))
         elif status is not Status.INTACT or not self._quiet:
             stream = sys.stderr if status is Status.ERROR else self._stream
-            self.write("\n".join(file_lines(result, painter(stream), *self._words)) + "\n", stream)
+            self.write("\n".join(file_lines(result, painter(stream), *self.words)) + "\n", stream)
         for note in () if self._as_json else result.notes:
             self.write(printable(f"{result.path}: note: {note}") + "\n", sys.stderr)
         self._statuses.append(status)

@@ -30,7 +30,7 @@ from adfmeta._records.signatures.signature_file import (
     signature_path,
     write_signature,
 )
-from adfmeta._records.sources import SourceKind, is_catalogue, kind_of
+from adfmeta._records.sources import SourceKind, kind_of
 from adfmeta._report.report import Report
 from adfmeta._types import StrPath
 from adfmeta._verbs.validate import validate
@@ -88,10 +88,10 @@ def sign(path: StrPath, *, key: StrPath) -> Report:
 
 def _checked(copy: Path) -> tuple[str, Extent | None]:
     """What the record holds, in words, and how far a history reaches. Raises if it is unfit."""
-    if is_catalogue(copy):
+    kind = kind_of(copy)
+    if kind is SourceKind.CATALOGUE:
         last, _ = write_statement(copy, signed_text(copy))
         return f"a catalogue up to entry {last}", Extent(last, copy.stat().st_size)
-    kind = kind_of(copy)
     if kind is SourceKind.HISTORY:
         report, chain = read_history(copy, keep=True)
         _refuse_faults(report.status, (f"{f.path}: {f.message}" for f in report.findings), "verify")

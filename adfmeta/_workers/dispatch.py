@@ -80,8 +80,8 @@ class Dispatcher:
         `work` is taken only as workers become free. If the task `writes`, an interruption still
         gives the finished files, with gaps between them. A task that reads no HDF5 content
         passes `split=False`, so that no file's content is read ahead for it. One that
-        `is_light` only reads bytes, so one small file needs no worker. Once a file has taken
-        `patience` seconds, the results of later files no longer wait for it.
+        `is_light` only reads bytes: it is never split, and one small file needs no worker. Once a
+        file has taken `patience` seconds, the results of later files no longer wait for it.
         """
         work = iter(work)
         first = list(islice(work, max(self.jobs, 2)))
@@ -89,7 +89,8 @@ class Dispatcher:
         # A library call on one file starts workers only if its first share finds enough work.
         here = alone and not self._executor
         here = here and (not current().pool or (is_light and _is_small(first[0].file)))
-        smallest_shared = self._smallest_shared(len(first), here) if split else None
+        may_split = split and not is_light
+        smallest_shared = self._smallest_shared(len(first), here) if may_split else None
         planned = (self._with_threads(request, alone) for request in chain(first, work))
         pool = current().pool or WorkerPool()
         with ExitStack() as stack:

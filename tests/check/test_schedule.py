@@ -37,9 +37,7 @@ def night(source="a", **options):
 def job(file):
     """Against an entry of one byte."""
     summary = SimpleNamespace(digest=None, file_bytes=FileBytes(1, b"", b""))
-    return Job(
-        file, SimpleNamespace(summary=summary, record=SimpleNamespace(has_byte_digests=True))
-    )
+    return Job(file, SimpleNamespace(summary=summary))
 
 
 @pytest.mark.parametrize(

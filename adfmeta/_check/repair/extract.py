@@ -59,9 +59,9 @@ def extract(
             if recorded.nodes["/"].kind is Kind.SYMLINK:
                 report.notes.append(f"{row.name} is left out, as a bag holds no symbolic link")
                 continue
-            copies = copies_of(catalogue, row.name)
             if name in payload:  # a path stands for both of its Unicode forms
                 continue
+            copies = copies_of(catalogue, row.name)
             if os.path.lexists(member_path(str(bag), name)):
                 cause = f"this disk does not tell {row.name} from another name"
                 raise AdfmetaError(cause, "Extract to one that heeds letter case.")
